@@ -1,0 +1,67 @@
+"""What a reader found wrong and what it assumed, gathered so that all is reported in one go."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from jaxrr.errors import InputError
+
+MAX_PROBLEMS_SHOWN = 60
+
+
+class Findings:
+    """Problems stop a read once all are known; notices travel with the result."""
+
+    def __init__(self) -> None:
+        self._problems: dict[str, None] = {}
+        self._notices: dict[str, None] = {}
+        self._faulty_cells: set[str] = set()
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return tuple(self._notices)
+
+    def notice(self, message: str) -> None:
+        self._notices[message] = None
+
+    def problem(self, place: str, message: str) -> None:
+        self._problems[f"{place}: {message}"] = None
+
+    def cell_problem(self, place: str, message: str) -> None:
+        """Record a cell's first problem only: an unreadable value is not also missing."""
+        if place not in self._faulty_cells:
+            self._faulty_cells.add(place)
+            self.problem(place, message)
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Keep the problems of a step that could not go on, and carry on after it."""
+        try:
+            yield
+        except InputError as error:
+            self._problems.update(dict.fromkeys(error.problems))
+
+    def raise_problems(self) -> None:
+        problems = list(self._problems)
+        if len(problems) > MAX_PROBLEMS_SHOWN:
+            problems[MAX_PROBLEMS_SHOWN:] = [f"... and {len(problems) - MAX_PROBLEMS_SHOWN} more."]
+        if problems:
+            raise InputError(*problems)
+
+
+def quoted(value: object) -> str:
+    """A user's text as it appears in a message: short, on one line and free of control codes."""
+    text = "".join(c if c.isprintable() else " " for c in str(value)[:61])
+    return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'
+
+
+def spans(numbers: Iterable[int]) -> str:
+    """Years or rows in brief: 1983-1985, 1991."""
+    runs: list[list[int]] = []
+    for number in sorted(numbers):
+        if runs and number <= runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)

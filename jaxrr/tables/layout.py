@@ -1,0 +1,225 @@
+"""Where the table lies in a grid: its header, and which rows are data rather than notes."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise, zip_longest
+
+from jaxrr.errors import InputError
+from jaxrr.tables.findings import Findings, quoted, spans
+from jaxrr.tables.grid import Cell, Grid, Unreadable, as_text, column_letters, simplify
+from jaxrr.tables.keys import Key
+from jaxrr.tables.numbers import is_missing, is_number
+
+SUMMARY = re.compile(
+    r"\b(averages?|avg|ave|means?|median|(sub)?totals?|sum|min(imum)?|max(imum)?|contrast|"
+    r"percentile|std|stdev)\b",
+    re.IGNORECASE,
+)
+SCALED = re.compile(
+    r"thousands?|millions?|\b1?,?000['’]?s\b|[x×*] ?1[,. ]?000|\(['’]?1?,?000\)|\b10\^[36]\b",
+    re.IGNORECASE,
+)
+_REMARK = re.compile(r"[#*†‡]|(notes?|sources?)\b", re.IGNORECASE)
+_YEAR_SPAN = re.compile(r"(\d{4}) ?(?:-|–|—|to) ?(\d{4}|\d\d)")
+_BRACKETED = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$|\s*[*†‡ᵃᵇᶜᵈᵉᶠ]+$")
+_ROWS_SEARCHED = 200
+_ROWS_UNDER_HEADER = 3
+
+
+@dataclass(frozen=True)
+class Column:
+    position: int
+    header: str
+    unit: str = ""  # text directly above or below the header
+
+    @property
+    def bare_header(self) -> str:
+        """The header without a unit in brackets or a footnote mark."""
+        return _BRACKETED.sub("", self.header)
+
+    def is_named(self, *names: str) -> bool:
+        own = {simplify(self.header), simplify(self.bare_header)} - {""}
+        return any(name == self.header or simplify(name) in own for name in names)
+
+
+def cell_at(row: list[Cell], position: int) -> Cell:
+    return row[position] if position < len(row) else ""
+
+
+def find_header(grid: Grid, key: Key) -> tuple[int, int] | None:
+    """The header's row number and the key column's position, if the grid holds such a table."""
+    rows = list(grid.rows.items())[:_ROWS_SEARCHED]
+    wanted = [simplify(name) for name in key.names]
+    found: list[tuple[int, int, int, int]] = []
+    for index, (number, row) in enumerate(rows):
+        if found and index >= found[0][0]:
+            break
+        for position, cell in enumerate(row):
+            name = simplify(_BRACKETED.sub("", cell)) if isinstance(cell, str) else ""
+            if name in wanted and sum(other != "" for other in row) > 1:
+                below = range(index + 1, min(index + 2 + _ROWS_UNDER_HEADER, len(rows)))
+                first = next((i for i in below if key.accepts(cell_at(rows[i][1], position))), None)
+                if first is not None:
+                    found.append((first, -number, wanted.index(name), position))
+    if found:
+        # A title may use the key's name too; the header is the one nearest the data.
+        _, negated_number, _, position = min(found)
+        return -negated_number, position
+    for (number, above), (_, row) in pairwise(rows if key.by_position else []):
+        position = next(i for i, cell in enumerate(row) if cell != "")
+        if key.accepts(row[position]):
+            names = [cell for cell in above if cell != ""]
+            is_header = len(names) > 1 and not is_number(names[0]) and not key.accepts(names[0])
+            return (number, position) if is_header and not is_number(names[1]) else None
+    return None
+
+
+def no_table_error(grid: Grid, key: Key) -> InputError:
+    if not grid.rows:
+        return InputError(f"{grid.place} is empty.")
+    for number, row in list(grid.rows.items())[:_ROWS_SEARCHED]:
+        if any(Column(0, as_text(cell)).is_named(*key.names) for cell in row):
+            return InputError(
+                f"{grid.place}, row {number}: no data under this header. A table needs a column "
+                f"with one {key.what} a row, in full, and values beside it."
+            )
+    return InputError(
+        f"{grid.place}: found no header row with a column named {quoted(key.names[0])}."
+    )
+
+
+def name_columns(grid: Grid, header_row: int, key_position: int, key: Key) -> list[Column]:
+    """The columns, with a second header row joined on where one row does not name them all."""
+    header = [as_text(cell) for cell in grid.rows[header_row]]
+    above, below = (grid.rows.get(header_row + step, []) for step in (-1, 1))
+    if key.accepts(cell_at(below, key_position)) or any(map(is_number, below)):
+        below = []
+    is_title = sum(cell != "" for cell in above) == 1 and above[0] != ""
+    upper = [] if is_title or any(map(is_number, above)) else [as_text(cell) for cell in above]
+    lower = [as_text(cell) for cell in below]
+    named = [simplify(name) for name in header if name]
+    unnamed = any(sub and not name for name, sub in zip_longest(header, lower))
+    if lower and (unnamed or len(set(named)) < len(named)):
+        header = _joined(header, lower, key_position, header[key_position])
+    elif upper and len(set(named)) < len(named):
+        header = _joined(upper, header, key_position, header[key_position])
+    width = max(map(len, grid.rows.values()))
+    return [
+        Column(i, str(cell_at(list(header), i)), " ".join(upper[i : i + 1] + lower[i : i + 1]))
+        for i in range(width)
+    ]
+
+
+def _joined(groups: list[str], names: list[str], key_position: int, key_header: str) -> list[str]:
+    joined, group = [], ""
+    for position, (above, name) in enumerate(zip_longest(groups, names, fillvalue="")):
+        group = "" if position == key_position else above or group
+        joined.append(f"{group} {name}".strip() if name else above)
+    joined[key_position] = key_header
+    return joined
+
+
+def data_rows(
+    grid: Grid, header_row: int, key_column: Column, key: Key, findings: Findings
+) -> list[int]:
+    """The numbers of the data rows. Any other row with figures must be plainly a summary."""
+    header = [simplify(as_text(cell)) for cell in grid.rows[header_row]]
+    body = {number: row for number, row in grid.rows.items() if number > header_row}
+    kept, skipped = [], []
+    in_summary = False
+    keyed = {n for n, row in body.items() if _is_data(row, key_column, key)}
+    last_keyed = max(keyed, default=0)
+    for number, row in body.items():
+        place = f"{grid.place}, row {number}"
+        label = as_text(cell_at(row, key_column.position))
+        if key_column.is_named(label) and kept:
+            if [simplify(as_text(cell)) for cell in row] != header:
+                findings.problem(place, "a second table starts here. Give it a file or sheet.")
+                break
+        elif number in keyed:
+            kept.append(number)
+            in_summary = False
+        elif _is_summary(row, label) or (in_summary and number > last_keyed):
+            skipped.append(number)
+            in_summary = True
+        elif _is_remark(row, label, below_data=number > last_keyed):
+            skipped.append(number)
+        else:
+            fault = f"{quoted(label)} is not a {key.what}" if label else f"there is no {key.what}"
+            findings.problem(
+                f"{place}, column {column_letters(key_column.position)}",
+                f"{fault}, but the row has values. Correct it, or label the row Average or Total.",
+            )
+    if skipped:
+        findings.notice(f"{grid.place}: skipped notes or summaries in row {spans(skipped)}.")
+    for number, row in grid.rows.items():
+        if number not in keyed and (scale := SCALED.search(" ".join(map(as_text, row)))):
+            findings.notice(
+                f"{grid.place}, row {number}: mentions {quoted(scale[0])}. Values are not scaled."
+            )
+    _check_widths(grid, header_row, kept, findings)
+    return kept
+
+
+def _is_data(row: list[Cell], key_column: Column, key: Key) -> bool:
+    cell = cell_at(row, key_column.position)
+    if not key.accepts(cell) or as_text(row[0]).startswith("#"):
+        return False
+    if not key.accepts("any text"):
+        return True
+    # Where any text is a key, notes and summaries must give themselves away.
+    label, alone = as_text(cell), sum(other != "" for other in row) == 1
+    return not (SUMMARY.fullmatch(label) or (alone and (_REMARK.match(label) or " " in label)))
+
+
+def _is_summary(row: list[Cell], label: str) -> bool:
+    if span := _YEAR_SPAN.fullmatch(label):
+        return (int(span[2]) - int(span[1])) % 100 > 1  # 2014-15 is a season
+    words = next((cell for cell in (label, *row) if cell != "" and not is_number(cell)), "")
+    if words != label and len(as_text(words).split()) > 2:
+        return False  # a comment beside a row whose key is wrong
+    return SUMMARY.search(as_text(words)) is not None
+
+
+def _is_remark(row: list[Cell], label: str, *, below_data: bool) -> bool:
+    if not any(is_number(cell) or isinstance(cell, Unreadable) for cell in row):
+        return True
+    filled = [cell for cell in row if not is_missing(cell)]
+    if isinstance(filled[0], str) and _REMARK.match(filled[0]) and not label.endswith(("!", "?")):
+        return True
+    # A footnote that was split at its commas, as in: a Counted by Smith et al., 2015
+    sentence = len(label.split()) > 2 and not label[:1].isdigit()
+    return below_data and sentence and isinstance(filled[0], str)
+
+
+def _check_widths(grid: Grid, header_row: int, rows: list[int], findings: Findings) -> None:
+    """In a text file, a separator too many or too few moves values into the wrong columns."""
+    if grid.separator is None or not rows:
+        return
+    header = max((grid.rows[n] for n in range(header_row, rows[0]) if n in grid.rows), key=len)
+    last_named = max(i for i, cell in enumerate(header) if cell != "")
+    even = len({len(grid.rows[number]) for number in rows}) == 1
+    short = []
+    for number in rows:
+        row = grid.rows[number]
+        split_number = grid.separator == "," and not even and _may_hold_split_number(row)
+        too_long = any(row[len(header) :]) or (len(row) > len(header) and split_number)
+        if too_long or (grid.separator == " " and len(row) < len(header)):
+            findings.problem(
+                f"{grid.place}, row {number}",
+                f"{len(row)} cells under a header of {len(header)}. Look for a separator too "
+                "many or too few; a number such as 12,345 needs quotation marks in a CSV file.",
+            )
+        elif len(row) <= last_named:
+            short.append(number)
+    if short:
+        findings.notice(
+            f"{grid.place}: fewer cells than the header in row {spans(short)}. The last columns "
+            "are taken as blank."
+        )
+
+
+def _may_hold_split_number(row: list[Cell]) -> bool:
+    return re.search(r"(^|,)\d{1,3},\d{3}(\.\d+)?,", ",".join(map(as_text, row))) is not None

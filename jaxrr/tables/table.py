@@ -1,0 +1,217 @@
+"""A table found in a file: columns by name, values by type, and the place of every cell."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from jaxrr.tables import layout
+from jaxrr.tables.findings import Findings, quoted, spans
+from jaxrr.tables.grid import Cell, Grid, ReadOptions, as_text, column_letters
+from jaxrr.tables.keys import Key, evident_day_order, parse_date, parse_year
+from jaxrr.tables.layout import Column
+from jaxrr.tables.numbers import (
+    MARK_NAMES,
+    CellError,
+    decimal_evidence,
+    is_missing,
+    is_omitted,
+    parse_number,
+    readings,
+    without_footnote,
+)
+
+
+class Table:
+    """The data rows of a file or sheet, in the file's order and counted from 0.
+
+    A cell that cannot be read comes back as missing and is recorded in `findings`, so call
+    `findings.raise_problems()` before using any value.
+    """
+
+    def __init__(self, grid: Grid, key: Key, options: ReadOptions, findings: Findings) -> None:
+        header = layout.find_header(grid, key)
+        if header is None:
+            raise layout.no_table_error(grid, key)
+        self.grid, self.options, self.findings = grid, options, findings
+        self.header_row, key_position = header
+        columns = layout.name_columns(grid, self.header_row, key_position, key)
+        self.key_column = columns[key_position]
+        self.row_numbers = layout.data_rows(grid, self.header_row, self.key_column, key, findings)
+        self._cells = {
+            column: [layout.cell_at(grid.rows[n], column.position) for n in self.row_numbers]
+            for column in columns
+        }
+        #: Every column but the key, leaving out those with neither a header nor a value.
+        self.columns = [
+            column
+            for column, cells in self._cells.items()
+            if column != self.key_column and (column.header or any(c != "" for c in cells))
+        ]
+        self._used: set[Column] = set()
+        for notice in grid.notices:
+            findings.notice(notice)
+        if not self.key_column.is_named(*key.names):
+            findings.notice(f"{self.place(column=self.key_column)}: taken as the {key.what}.")
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def place(self, row: int | None = None, column: Column | None = None) -> str:
+        """Where a cell, a row, a column or the whole table is, for a message."""
+        parts = [self.grid.place]
+        if row is not None:
+            parts.append(f"row {self.row_numbers[row]}")
+        if column is not None:
+            header = f" {quoted(column.header)}" if column.header else ""
+            parts.append(f"column {column_letters(column.position)}{header}")
+        return ", ".join(parts)
+
+    def problem(self, row: int, column: Column, message: str) -> None:
+        self.findings.cell_problem(self.place(row, column), message)
+
+    def find(self, *names: str, among: Iterable[Column] | None = None) -> Column | None:
+        """The column with one of these names, in any letter case and punctuation."""
+        matches = [c for c in (self.columns if among is None else among) if c.is_named(*names)]
+        for other in matches[1:]:
+            self.findings.problem(
+                self.place(column=other),
+                f"this and column {column_letters(matches[0].position)} "
+                f"{quoted(matches[0].header)} both read as {names[0]}. Rename or remove one.",
+            )
+        return matches[0] if matches else None
+
+    def require(self, *names: str) -> Column | None:
+        """As `find`, but a missing column is a problem."""
+        if (column := self.find(*names)) is None:
+            self.findings.problem(
+                f"{self.grid.place}, row {self.header_row}",
+                f"there is no column named {quoted(names[0])}. {self.describe_columns()}",
+            )
+        return column
+
+    def describe_columns(self) -> str:
+        headers = [quoted(c.header) for c in (self.key_column, *self.columns) if c.header]
+        return f"The columns are {', '.join(headers[:30])}{' ...' * (len(headers) > 30)}."
+
+    def cells(self, column: Column) -> list[Cell]:
+        """The raw cells. Unlike the typed readers, this does not count the column as used."""
+        return self._cells[column]
+
+    def texts(self, column: Column | None = None) -> list[str]:
+        """A column, by default the key, as text. A missing value is the empty string."""
+        return ["" if is_missing(cell) else as_text(cell) for cell in self._use(column)]
+
+    def years(self) -> list[int]:
+        """The keys of a table by year. A repeated year is a problem."""
+        years = [parse_year(cell) or 0 for cell in self._use(None)]
+        self.refuse_repeats(years)
+        return years
+
+    def dates(
+        self, column: Column | None = None, *, year: int | None = None
+    ) -> list[datetime.date | None]:
+        """A column, by default the key, as dates. `year` completes dates written without one."""
+        cells = self._use(column)
+        day_first = self.options.day_first
+        if day_first is None:
+            day_first = evident_day_order(cells)
+        dates: list[datetime.date | None] = [None] * len(cells)
+        for row, cell in enumerate(cells):
+            try:
+                dates[row] = None if is_missing(cell) else parse_date(cell, day_first, year)
+            except CellError as error:
+                self.problem(row, column or self.key_column, str(error))
+        return dates
+
+    def refuse_repeats(self, keys: Iterable[object]) -> None:
+        first_rows: dict[object, int] = {}
+        for row, key in enumerate(keys):
+            if (first := first_rows.setdefault(key, row)) != row:
+                message = f"{key} is also in row {self.row_numbers[first]}. Keep one of the two."
+                self.problem(row, self.key_column, message)
+
+    def numbers(self, column: Column) -> np.ndarray:
+        """A column as floats, with NaN where a value is missing or marked `omit`."""
+        if scale := layout.SCALED.search(f"{column.header} {column.unit}"):
+            self.findings.problem(
+                self.place(column=column),
+                f"the header says {quoted(scale[0])}. Give the numbers in full, and remove that.",
+            )
+        cells = self._use(column)
+        values = np.array([self.number(row, column) for row in range(len(cells))], dtype=float)
+        marked = [
+            self.row_numbers[row]
+            for row in np.flatnonzero(~np.isnan(values))
+            if isinstance(cell := cells[row], str)
+            and not cell[-1].isdigit()
+            and without_footnote(cell) != cell
+        ]
+        if marked:
+            self.findings.notice(
+                f"{self.place(column=column)}: values with a footnote mark are used as they "
+                f"stand (row {spans(marked)})."
+            )
+        return values
+
+    def number(self, row: int, column: Column) -> float:
+        """One cell as a float, for columns that mix numbers and text."""
+        cell = self._use(column)[row]
+        if isinstance(cell, str) and cell.isascii() and cell.isdigit() and len(cell) < 300:
+            return float(cell)
+        if cell == "":
+            return np.nan
+        decimal, is_certain = self._decimal
+        try:
+            if not is_certain and isinstance(cell, str) and len({*readings(cell).values()}) > 1:
+                decimal = self._customary_decimal()
+            return parse_number(cell, decimal)
+        except CellError as error:
+            self.problem(row, column, str(error))
+            return np.nan
+
+    def omitted(self, column: Column) -> np.ndarray:
+        """Which of a column's values are marked `omit`."""
+        return np.array([is_omitted(cell) for cell in self._cells[column]], dtype=bool)
+
+    def notice_unused(self) -> None:
+        """Give a notice naming the columns that were never read."""
+        unused = [
+            quoted(column.header) if column.header else f"column {column_letters(column.position)}"
+            for column in self.columns
+            if column not in self._used
+        ]
+        if unused:
+            self.findings.notice(f"{self.grid.place}: not used: {', '.join(unused)}.")
+
+    def _use(self, column: Column | None) -> list[Cell]:
+        column = column or self.key_column
+        self._used.add(column)
+        return self._cells[column]
+
+    @cached_property
+    def _decimal(self) -> tuple[str | None, bool]:
+        """The decimal mark, and whether it is sure enough to settle a value like 1,234."""
+        if self.options.decimal:
+            return self.options.decimal, True
+        evidence = decimal_evidence(self._cells[column] for column in self.columns)
+        if self.grid.separator == "," and evidence[","] <= max(evidence["."], 1):
+            return ".", evidence["."] > 0
+        if not evidence:
+            return None, False
+        mark = evidence.most_common(1)[0][0]
+        if mark == "," and self.grid.separator != ";":
+            self.findings.notice(f"{self.grid.place}: read with a decimal {MARK_NAMES[mark]}.")
+        return mark, len(evidence) == 1 and (evidence[mark] > 1 or mark == ".")
+
+    def _customary_decimal(self) -> str | None:
+        if self.grid.separator != "," or self._decimal[0] != ".":
+            return None
+        self.findings.notice(
+            f"{self.grid.place}: read with a decimal point and thousands commas, as is usual in "
+            "a comma-separated file. If that is wrong, give --decimal comma."
+        )
+        return "."
