@@ -3,11 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
+from typing import Any, Self
 
 import pandas as pd
 
+from jaxrr.errors import InputError
+from jaxrr.tables.findings import Findings, quoted
+from jaxrr.tables.grid import simplify
+
+COUNTS = ("escapement", "harvest", "run")
+HARVEST_SECTIONS = ("section_1", "section_2", "section_3", "section_4")
 MAIN_SERIES = (
     "pilot_station",
     "andreafsky_weir",
@@ -47,9 +54,87 @@ class StockData:
     notices: tuple[str, ...] = ()
     sources: tuple[Path, ...] = ()
 
+    def validate(self) -> Self:
+        """Return the data if they are fit to use, or raise InputError naming every fault.
+
+        The readers do this themselves; call it after building or changing data in Python.
+        """
+        from jaxrr.inputs.rules import faults  # the rules are written in terms of these classes
+
+        findings = Findings()
+        for fault in faults(self):
+            findings.problem(f"{self.name}, {fault.place}", fault.message)
+        findings.raise_problems()
+        return self
+
+    def _with(self, notice: str, **changes: Any) -> Self:
+        return replace(self, notices=(*self.notices, notice), **changes)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class YukonData(StockData):
+class SurveyedData(StockData):
+    """Data by return year, with surveys that can be left out one at a time."""
+
+    ages: pd.DataFrame  # proportions by consecutive total age; a year with none is all NaN
+    sample_size: pd.Series  # effective size of each year's age sample; 0 when unsampled
+
+    @property
+    def series_names(self) -> tuple[str, ...]:
+        """The surveys or indices that have counts: the names that `without` takes."""
+        return tuple(name for name, has_counts in self._series().items() if has_counts)
+
+    def through(self, year: int) -> Self:
+        """The data as they stood at the end of `year`, less any survey not yet begun."""
+        first, last = self.ages.index[0], self.ages.index[-1]
+        if not first <= year <= last:
+            raise InputError(f"{self.name} covers {first}-{last}, so it cannot end in {year}.")
+        tables: dict[str, Any] = {
+            attribute.name: table.loc[:year].copy()
+            for attribute in fields(self)
+            if isinstance(table := getattr(self, attribute.name), pd.DataFrame | pd.Series)
+        }
+        return replace(self, **tables).without_empty_series()
+
+    def without(self, series_name: str) -> Self:
+        """The data less one survey or index."""
+        names = self.series_names
+        matches = [name for name in names if name == series_name] or [
+            name for name in names if simplify(name) == simplify(series_name)
+        ]
+        if len(matches) != 1:
+            raise InputError(
+                f"{self.name} has no series {quoted(series_name)}. "
+                f"It has {', '.join(names) or 'none that can be left out'}."
+            )
+        return self._with(f"{matches[0]} is left out.", **self._dropping(matches[0]))
+
+    def without_empty_series(self) -> Self:
+        """The data less every survey or index that has no counts, with a notice for each."""
+        data = self
+        for name in (name for name, has_counts in self._series().items() if not has_counts):
+            notice = f"{name} has no counts, and is dropped."
+            if not {notice, f"{name} is left out."} & set(data.notices):
+                data = data._with(notice)
+            data = replace(data, **data._dropping(name))
+        return data
+
+    def _series(self) -> dict[str, bool]:
+        raise NotImplementedError
+
+    def _dropping(self, name: str) -> dict[str, Any]:
+        raise NotImplementedError
+
+
+def _has_counts(*tables: pd.DataFrame) -> dict[str, bool]:
+    return {
+        name: bool(counted)
+        for table in tables
+        for name, counted in zip(table.columns, pd.notna(table.to_numpy()).any(0), strict=True)
+    }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class YukonData(SurveyedData):
     """Input to the Yukon-type run reconstruction. All tables share one run of years."""
 
     harvest: pd.DataFrame  # four river sections, from the mouth upward
@@ -57,8 +142,6 @@ class YukonData(StockData):
     pilot_station_sd: pd.Series
     weirs: pd.DataFrame  # one column a project
     aerials: pd.DataFrame  # one column a survey
-    ages: pd.DataFrame  # proportions; columns are consecutive total ages
-    sample_size: pd.Series  # effective size of each year's age sample; 0 when unsampled
     transition_year: int = 2002  # the last year of the early period
     first_full_sonar_year: int = 1995
     escapement_floor: float = 350_000.0
@@ -67,25 +150,46 @@ class YukonData(StockData):
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=lambda: dict(YUKON_BOUNDS))
     phases: Mapping[str, int] = field(default_factory=dict)  # negative: held at its start
 
+    def _series(self) -> dict[str, bool]:
+        return _has_counts(self.main, self.weirs, self.aerials)
+
+    def _dropping(self, name: str) -> dict[str, Any]:
+        if name not in MAIN_SERIES:
+            table = "weirs" if name in self.weirs else "aerials"
+            return {table: getattr(self, table).drop(columns=name)}
+        # The model has a place for each main series, so its column stays.
+        changes = {"main": self.main.assign(**{name: float("nan")})}
+        if name == "pilot_station":
+            changes["pilot_station_sd"] = self.pilot_station_sd * float("nan")
+        return changes
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class RunData(StockData):
+class RunData(SurveyedData):
     """Input to the single-stock state-space model. All tables share one run of years."""
 
     counts: pd.DataFrame  # escapement, harvest, run; NaN where not separately observed
     cvs: pd.DataFrame  # the same columns; a CV beside every count
-    ages: pd.DataFrame  # proportions; columns are consecutive total ages
-    sample_size: pd.Series  # 0 when unsampled
     indices: pd.DataFrame  # relative indices, one column each; may have no columns
     index_cvs: pd.DataFrame  # the same columns; all NaN in a column whose SD is to be estimated
     index_targets: Mapping[str, str]  # "escapement" or "run", for each index
+
+    def _series(self) -> dict[str, bool]:
+        return _has_counts(self.indices)
+
+    def _dropping(self, name: str) -> dict[str, Any]:
+        return {
+            "indices": self.indices.drop(columns=name),
+            "index_cvs": self.index_cvs.drop(columns=name),
+            "index_targets": {key: on for key, on in self.index_targets.items() if key != name},
+        }
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SpawnerRecruitData(StockData):
     """Spawners and recruits by brood year."""
 
-    broods: pd.DataFrame  # spawners, recruits, spawner_cv
+    broods: pd.DataFrame  # spawners, recruits, spawner_cv (NaN if not given); years may be absent
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -27,7 +27,8 @@ class Key:
     what: str
     names: tuple[str, ...]
     accepts: Callable[[Cell], bool]
-    by_position: bool = True  # whether a first column of any name will do
+    by_position: bool = False  # whether a first column of any name will do
+    is_free_text: bool = False
 
 
 def year_key(*names: str) -> Key:
@@ -43,10 +44,12 @@ def date_key(*names: str) -> Key:
 
 def text_key(name: str, *other_names: str) -> Key:
     """Rows are named by any text in the column with one of these headers."""
-    return Key(name, (name, *other_names), lambda cell: cell != "", by_position=False)
+    return Key(name, (name, *other_names), lambda cell: cell != "", is_free_text=True)
 
 
 def parse_year(cell: Cell) -> int | None:
+    if isinstance(cell, str) and len(cell) == 4 and cell.isascii() and cell.isdigit():
+        cell = float(cell)
     values = readings(cell).values() if isinstance(cell, str) else [cell]
     for value in values:
         if isinstance(value, float) and value.is_integer() and FIRST_YEAR <= value <= LAST_YEAR:
@@ -80,7 +83,7 @@ def _date(year: str, month: str, day: str) -> datetime.date | None:
         if len(month) >= 3 and name.startswith(month):
             month = str(number)
     try:
-        # Two-digit years turn over where Excel's do, but twenty years later.
+        # Two-digit years run from 1950 to 2049.
         century = 0 if len(year) > 2 else 2000 if int(year) < 50 else 1900
         date = datetime.date(century + int(year), int(month), int(day))
     except ValueError:

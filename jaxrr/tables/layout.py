@@ -21,14 +21,14 @@ SCALED = re.compile(
     r"thousands?|millions?|\b1?,?000['’]?s\b|[x×*] ?1[,. ]?000|\(['’]?1?,?000\)|\b10\^[36]\b",
     re.IGNORECASE,
 )
-_REMARK = re.compile(r"[#*†‡]|(notes?|sources?)\b", re.IGNORECASE)
+_REMARK = re.compile(r"#(?!N/A|#+$|[A-Z/0]+[!?])|[*†‡] ?[a-z]|(notes?|sources?)\b", re.IGNORECASE)
 _YEAR_SPAN = re.compile(r"(\d{4}) ?(?:-|–|—|to) ?(\d{4}|\d\d)")
 _BRACKETED = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$|\s*[*†‡ᵃᵇᶜᵈᵉᶠ]+$")
 _ROWS_SEARCHED = 200
 _ROWS_UNDER_HEADER = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     position: int
     header: str
@@ -38,6 +38,10 @@ class Column:
     def bare_header(self) -> str:
         """The header without a unit in brackets or a footnote mark."""
         return _BRACKETED.sub("", self.header)
+
+    @property
+    def is_percent(self) -> bool:
+        return re.search("%|percent|pct", f"{self.header} {self.unit}", re.IGNORECASE) is not None
 
     def is_named(self, *names: str) -> bool:
         own = {simplify(self.header), simplify(self.bare_header)} - {""}
@@ -165,13 +169,12 @@ def data_rows(
 
 def _is_data(row: list[Cell], key_column: Column, key: Key) -> bool:
     cell = cell_at(row, key_column.position)
-    if not key.accepts(cell) or as_text(row[0]).startswith("#"):
-        return False
-    if not key.accepts("any text"):
-        return True
+    if not key.is_free_text or cell == "":
+        return key.accepts(cell)
     # Where any text is a key, notes and summaries must give themselves away.
     label, alone = as_text(cell), sum(other != "" for other in row) == 1
-    return not (SUMMARY.fullmatch(label) or (alone and (_REMARK.match(label) or " " in label)))
+    is_note = label.startswith("#") or (alone and (_REMARK.match(label) or " " in label))
+    return not (is_note or SUMMARY.fullmatch(label))
 
 
 def _is_summary(row: list[Cell], label: str) -> bool:
@@ -187,7 +190,7 @@ def _is_remark(row: list[Cell], label: str, *, below_data: bool) -> bool:
     if not any(is_number(cell) or isinstance(cell, Unreadable) for cell in row):
         return True
     filled = [cell for cell in row if not is_missing(cell)]
-    if isinstance(filled[0], str) and _REMARK.match(filled[0]) and not label.endswith(("!", "?")):
+    if isinstance(filled[0], str) and _REMARK.match(filled[0]):
         return True
     # A footnote that was split at its commas, as in: a Counted by Smith et al., 2015
     sentence = len(label.split()) > 2 and not label[:1].isdigit()

@@ -1,12 +1,12 @@
-"""Numbers as people write them, and the evidence for which mark is the decimal one."""
+"""Numbers as people write them."""
 
 from __future__ import annotations
 
 import math
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Mapping
+from functools import lru_cache
 
 from jaxrr.tables.findings import quoted
 from jaxrr.tables.grid import Cell, Unreadable
@@ -46,7 +46,8 @@ def without_footnote(text: str) -> str:
     return _FOOTNOTE.sub("", text)
 
 
-def readings(text: str) -> dict[str, float]:
+@lru_cache(maxsize=4096)
+def readings(text: str) -> Mapping[str, float]:
     """What the text means under each decimal mark that it can be read with."""
     if text.isascii() and text.isdigit():
         return dict.fromkeys(_SPELLINGS, float(text))
@@ -67,27 +68,6 @@ def readings(text: str) -> dict[str, float]:
 
 def is_number(cell: Cell) -> bool:
     return isinstance(cell, float) or (isinstance(cell, str) and bool(readings(cell)))
-
-
-def decimal_evidence(columns: Iterable[Iterable[Cell]]) -> Counter[str]:
-    """How many cells can be read with one decimal mark only.
-
-    A few such cells in a column of values like 12,345 prove nothing: 12,34 may be a slip.
-    """
-    evidence: Counter[str] = Counter()
-    for column in columns:
-        clear: Counter[str] = Counter()
-        unclear = 0
-        for cell in column:
-            if isinstance(cell, str) and ("." in cell or "," in cell or not cell.isascii()):
-                found = readings(cell)
-                if len(found) == 1:
-                    has_groups = cell.count(".") + cell.count(",") > 1
-                    (evidence if has_groups else clear).update(found.keys())
-                unclear += len(set(found.values())) == 2
-        if clear.total() > unclear:
-            evidence.update(clear)
-    return evidence
 
 
 def parse_number(cell: Cell, decimal: str | None) -> float:

@@ -9,18 +9,16 @@ from functools import cached_property
 import numpy as np
 
 from jaxrr.tables import layout
+from jaxrr.tables.decimal_mark import DecimalMark
 from jaxrr.tables.findings import Findings, quoted, spans
 from jaxrr.tables.grid import Cell, Grid, ReadOptions, as_text, column_letters
 from jaxrr.tables.keys import Key, evident_day_order, parse_date, parse_year
 from jaxrr.tables.layout import Column
 from jaxrr.tables.numbers import (
-    MARK_NAMES,
     CellError,
-    decimal_evidence,
     is_missing,
     is_omitted,
     parse_number,
-    readings,
     without_footnote,
 )
 
@@ -164,14 +162,15 @@ class Table:
             return float(cell)
         if cell == "":
             return np.nan
-        decimal, is_certain = self._decimal
         try:
-            if not is_certain and isinstance(cell, str) and len({*readings(cell).values()}) > 1:
-                decimal = self._customary_decimal()
-            return parse_number(cell, decimal)
+            return parse_number(cell, self._decimal.mark_for(cell))
         except CellError as error:
             self.problem(row, column, str(error))
             return np.nan
+
+    def has_percent_signs(self, column: Column) -> bool:
+        """Whether values are written like 12%, which `numbers` gives as 0.12."""
+        return any(isinstance(cell, str) and "%" in cell for cell in self._cells[column])
 
     def omitted(self, column: Column) -> np.ndarray:
         """Which of a column's values are marked `omit`."""
@@ -193,25 +192,6 @@ class Table:
         return self._cells[column]
 
     @cached_property
-    def _decimal(self) -> tuple[str | None, bool]:
-        """The decimal mark, and whether it is sure enough to settle a value like 1,234."""
-        if self.options.decimal:
-            return self.options.decimal, True
-        evidence = decimal_evidence(self._cells[column] for column in self.columns)
-        if self.grid.separator == "," and evidence[","] <= max(evidence["."], 1):
-            return ".", evidence["."] > 0
-        if not evidence:
-            return None, False
-        mark = evidence.most_common(1)[0][0]
-        if mark == "," and self.grid.separator != ";":
-            self.findings.notice(f"{self.grid.place}: read with a decimal {MARK_NAMES[mark]}.")
-        return mark, len(evidence) == 1 and (evidence[mark] > 1 or mark == ".")
-
-    def _customary_decimal(self) -> str | None:
-        if self.grid.separator != "," or self._decimal[0] != ".":
-            return None
-        self.findings.notice(
-            f"{self.grid.place}: read with a decimal point and thousands commas, as is usual in "
-            "a comma-separated file. If that is wrong, give --decimal comma."
-        )
-        return "."
+    def _decimal(self) -> DecimalMark:
+        columns = (self._cells[column] for column in self.columns)
+        return DecimalMark(columns, self.grid, self.options.decimal, self.findings)

@@ -1,0 +1,163 @@
+"""What makes data impossible or unusable, whether they came from a file or from Python."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from numbers import Integral, Real
+
+import numpy as np
+
+from jaxrr.inputs import data as kinds
+from jaxrr.inputs.faults import Fault, Values
+from jaxrr.inputs.shapes import shape_faults
+from jaxrr.tables.keys import FIRST_YEAR, LAST_YEAR
+
+MIN_BROODS = 4
+MIN_ESCAPEMENTS = 3
+MAX_COUNT = 1e12
+MAX_CV = 2.0
+AGE_SUM_TOLERANCE = 0.03
+
+
+def faults(data: kinds.StockData) -> list[Fault]:
+    if misshapen := shape_faults(data):
+        return misshapen
+    if isinstance(data, kinds.YukonData):
+        return [*_yukon(data), *_ages(data), *_yukon_settings(data)]
+    if isinstance(data, kinds.RunData):
+        return [*_run(data), *_ages(data)]
+    if isinstance(data, kinds.SpawnerRecruitData):
+        return list(_broods(data))
+    return list(_escapement(data)) if isinstance(data, kinds.EscapementData) else []
+
+
+def _in_range(values: Values) -> Iterator[Fault]:
+    yield from values.where(
+        values.matrix < 0, "{value} for {year} is negative. Leave a missing value blank."
+    )
+    yield from values.where(values.matrix > MAX_COUNT, "{value} for {year} is impossibly large.")
+
+
+def _lognormal(values: Values, columns: np.ndarray | bool = True) -> Iterator[Fault]:
+    yield from _in_range(values)
+    yield from values.where(
+        (values.matrix == 0) & columns,
+        "a count of 0 for {year} cannot be fitted on the log scale. If nothing was counted, "
+        'leave it blank; to leave a true zero out, write "omit 0".',
+    )
+
+
+def _cvs(cvs: Values, needed: np.ndarray) -> Iterator[Fault]:
+    yield from cvs.where(needed & ~cvs.given, "the count for {year} has no CV or SD.")
+    yield from cvs.where(
+        needed & (cvs.matrix <= 0),
+        "the CV or SD for {year} must be above 0. For an exact count use a CV such as 0.01.",
+    )
+    yield from _not_percents(cvs, needed)
+
+
+def _not_percents(cvs: Values, cells: np.ndarray) -> Iterator[Fault]:
+    yield from cvs.where(
+        cells & (cvs.matrix > MAX_CV),
+        f"a CV of {{value}} for {{year}} is above the limit of {MAX_CV:g}. "
+        "Write ten percent as 0.1 or 10%.",
+    )
+
+
+def _ages(data: kinds.SurveyedData) -> Iterator[Fault]:
+    ages, size = Values(data, "ages"), Values(data, "sample_size")
+    yield from _in_range(ages)
+    yield from _in_range(size)
+    aged = ages.given.any(axis=1, keepdims=True)
+    yield from size.where(~size.given, "the ages for {year} have no sample size; 0 is unsampled.")
+    yield from size.where((size.matrix > 0) & ~aged, "{year} has a sample size but no ages.")
+    yield from ages.where(aged & ~ages.given, "{year} has some ages and not this one.")
+    totals = ages.matrix.sum(axis=1)
+    for row in np.flatnonzero((size.matrix[:, 0] > 0) & (abs(totals - 1) > AGE_SUM_TOLERANCE)):
+        year = int(ages.years[row])
+        yield Fault("ages", f"the ages for {year} sum to {totals[row]:.4g}, not 1.", year=year)
+    if not (size.matrix > 0).any():
+        yield Fault("sample_size", "no year has an age sample.")
+    if len(ages.years) <= (oldest := int(data.ages.columns[-1])):
+        yield Fault(
+            "ages",
+            f"{len(ages.years)} years hold no complete brood. With fish of age {oldest}, at "
+            f"least {oldest + 1} are needed.",
+        )
+
+
+def _yukon(data: kinds.YukonData) -> Iterator[Fault]:
+    harvest, main = Values(data, "harvest"), Values(data, "main")
+    yield from _in_range(harvest)
+    yield from harvest.where(
+        ~harvest.given, "there is no harvest for {year}. Every year needs one; write 0 for none."
+    )
+    for counts in (main, Values(data, "weirs"), Values(data, "aerials")):
+        yield from _lognormal(counts)
+    if not main.given.any():
+        yield Fault("main", "there are no counts at all.")
+    sd = Values(data, "pilot_station_sd")
+    passage = main.matrix[:, :1]
+    yield from sd.where(
+        (passage > 0) & ~(sd.matrix > 0), "the count for {year} needs an SD above 0."
+    )
+    yield from sd.where(
+        (passage > 0) & (sd.matrix > 0) & (sd.matrix < np.minimum(1, passage / 1000)),
+        "{value} for {year} looks like a CV. Give the SD, in fish.",
+    )
+    yield from sd.where(
+        (passage > 0) & (sd.matrix > MAX_CV * passage),
+        f"the SD of {{value}} for {{year}} is more than {MAX_CV:g} times the count.",
+    )
+
+
+def _yukon_settings(data: kinds.YukonData) -> Iterator[Fault]:
+    for name in ("transition_year", "first_full_sonar_year"):
+        year = getattr(data, name)
+        if not isinstance(year, Integral) or not FIRST_YEAR <= int(year) <= LAST_YEAR:
+            yield Fault(name, f"must be a year, not {year!r}.")
+    for name in ("escapement_floor", "recruit_sd", "maturity_sd"):
+        value = getattr(data, name)
+        if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+            yield Fault(name, f"must be a number above 0, not {value!r}.")
+    for name in {**kinds.YUKON_BOUNDS, **data.bounds}:
+        bounds = data.bounds.get(name, ())
+        if name not in kinds.YUKON_BOUNDS:
+            yield Fault("bounds", "the model has no such parameter.", name)
+        elif np.shape(bounds) != (2,) or not -math.inf < bounds[0] < bounds[1] < math.inf:
+            yield Fault("bounds", "needs a lower bound and, above it, an upper bound.", name)
+    for name, phase in data.phases.items():
+        if name not in kinds.YUKON_BOUNDS or not isinstance(phase, Integral):
+            yield Fault("phases", "needs one of the model's parameters and a whole number.", name)
+
+
+def _run(data: kinds.RunData) -> Iterator[Fault]:
+    counts, indices = Values(data, "counts"), Values(data, "indices")
+    yield from _lognormal(counts, counts.only("escapement", "run"))
+    yield from _cvs(Values(data, "cvs"), counts.matrix > 0)
+    yield from _lognormal(indices)
+    index_cvs = Values(data, "index_cvs")
+    yield from _cvs(index_cvs, indices.given & index_cvs.given.any(axis=0))
+    if not (counts.given & counts.only("escapement", "run")).any():
+        yield Fault("counts", "no year has an escapement or a run, so the stock has no scale.")
+
+
+def _broods(data: kinds.SpawnerRecruitData) -> Iterator[Fault]:
+    broods = Values(data, "broods")
+    fish = broods.only("spawners", "recruits")
+    yield from _lognormal(broods, fish)
+    yield from broods.where(fish & ~broods.given, "brood {year} has no value.")
+    yield from _not_percents(broods, ~fish)
+    if (count := len(broods.years)) < MIN_BROODS:
+        message = f"the table ends with {count} complete broods; a fit needs {MIN_BROODS} or more."
+        yield Fault("broods", message, year=int(broods.years[-1]))
+    elif np.ptp(broods.matrix[:, 0]) == 0:
+        yield Fault("broods", "every brood has the same spawners: no curve fits.", "spawners")
+
+
+def _escapement(data: kinds.EscapementData) -> Iterator[Fault]:
+    escapement = Values(data, "escapement")
+    yield from _in_range(escapement)
+    if (count := int(escapement.given.sum())) < MIN_ESCAPEMENTS:
+        yield Fault("escapement", f"{count} counts are too few; {MIN_ESCAPEMENTS} are needed.")

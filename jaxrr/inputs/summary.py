@@ -1,0 +1,51 @@
+"""What a data set holds, in a few lines for a person to check against their files."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from jaxrr.inputs import data as kinds
+
+_KINDS_AND_METHODS: dict[type, tuple[str, str]] = {
+    kinds.YukonData: ("Yukon-type harvests, counts and ages", "Yukon-type run reconstruction"),
+    kinds.RunData: ("one stock's run and ages", "single-stock state-space model"),
+    kinds.SpawnerRecruitData: ("spawners and recruits", "spawner-recruit fit"),
+    kinds.EscapementData: ("escapement only", "percentile method"),
+}
+
+
+def summarise(data: kinds.StockData) -> list[str]:
+    kind, method = _KINDS_AND_METHODS[type(data)]
+    series = _series(data)
+    years = series[0][1].index
+    lines = [data.name, f"Data:    {kind}, {years[0]}-{years[-1]}", f"Method:  {method}"]
+    if isinstance(data, kinds.SurveyedData):
+        ages, sampled = data.ages.columns, int((data.sample_size > 0).sum())
+        lines.append(f"Ages:    {ages[0]}-{ages[-1]}, sampled in {sampled} of {len(years)} years")
+    width = max(len(name) for name, _ in series)
+    lines += ["", f"{'Series':<{width}}  Counts  Years      {'Smallest':>12}  {'Largest':>12}"]
+    for name, values in series:
+        if len(counts := values.dropna()):
+            lines.append(
+                f"{name:<{width}}  {len(counts):>6}  {counts.index[0]}-{counts.index[-1]}  "
+                f"{_figure(counts.min()):>12}  {_figure(counts.max()):>12}"
+            )
+    return lines
+
+
+def _series(data: kinds.StockData) -> list[tuple[str, pd.Series]]:
+    if isinstance(data, kinds.YukonData):
+        tables = [data.harvest.add_prefix("harvest "), data.main, data.weirs, data.aerials]
+    elif isinstance(data, kinds.RunData):
+        labels = {name: f"{name} (index of {of})" for name, of in data.index_targets.items()}
+        tables = [data.counts, data.indices.rename(columns=labels)]
+    elif isinstance(data, kinds.SpawnerRecruitData):
+        tables = [data.broods[["spawners", "recruits"]]]
+    else:
+        assert isinstance(data, kinds.EscapementData)
+        tables = [data.escapement.to_frame("escapement")]
+    return [(str(name), values) for table in tables for name, values in table.items()]
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -1,0 +1,120 @@
+"""A user's table lined up on a run of years, and the way back from a fault to its cell."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxrr.errors import InputError
+from jaxrr.inputs.faults import Fault
+from jaxrr.inputs.shapes import MAX_YEARS
+from jaxrr.tables.findings import Findings, spans
+from jaxrr.tables.numbers import is_missing
+from jaxrr.tables.reader import Column, Table
+
+
+class YearlyTable:
+    """Gives a table's columns in the order of `years`, with NaN for a year that has no row."""
+
+    def __init__(self, table: Table, years: pd.Index | None = None) -> None:
+        self.table, self.findings = table, table.findings
+        self._row_years = np.array(table.years(), dtype=int)
+        self.rows = {int(year): row for row, year in reversed(list(enumerate(self._row_years)))}
+        self.years = self._own_years() if years is None else years
+        self._rows = np.array([self.rows.get(year, -1) for year in self.years.tolist()], dtype=int)
+
+    def _own_years(self) -> pd.Index:
+        """From the first to the last year with a value: a template's empty rows do not count."""
+        cells = [self.table.cells(column) for column in self.table.columns]
+        filled = [y for y, row in self.rows.items() if not all(is_missing(c[row]) for c in cells)]
+        if not filled:
+            raise InputError(f"{self.table.place()}: there are years but no values beside them.")
+        first, last = min(filled), max(filled)
+        if last - first >= MAX_YEARS:
+            raise InputError(
+                f"{self.place(first)}: the years run from {first} here to {last} in row "
+                f"{self.table.row_numbers[self.rows[last]]}. The limit is {MAX_YEARS} years."
+            )
+        return pd.Index(np.arange(first, last + 1), name="year")
+
+    @property
+    def absent_years(self) -> list[int]:
+        return self.years[self._rows < 0].tolist()
+
+    def blank(self) -> np.ndarray:
+        return np.full(len(self.years), np.nan)
+
+    def values(self, column: Column | None) -> np.ndarray:
+        """A column's numbers; all NaN for a column that is not there."""
+        if column is None:
+            return self.blank()
+        numbers = self.table.numbers(column)
+        outside = (self._row_years < self.years[0]) | (self._row_years > self.years[-1])
+        for row in np.flatnonzero(outside & ~np.isnan(numbers)):
+            self.findings.problem(
+                self.table.place(int(row)),
+                f"{self._row_years[row]} has values but no harvest; the harvest table covers "
+                f"{self.years[0]}-{self.years[-1]}.",
+            )
+        return np.append(numbers, np.nan)[self._rows]
+
+    def omitted(self, column: Column | None) -> np.ndarray:
+        if column is None:
+            return np.zeros(len(self.years), dtype=bool)
+        return np.append(self.table.omitted(column), False)[self._rows]
+
+    def frame(self, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
+        matrix = np.array(list(columns.values())).reshape(len(columns), len(self.years))
+        return pd.DataFrame(matrix.T, index=self.years, columns=list(columns))
+
+    def place(self, year: int | None = None, column: Column | None = None) -> str:
+        return self.table.place(None if year is None else self.rows.get(year), column)
+
+    def problems(self, broken: np.ndarray, column: Column | None, message: str) -> None:
+        """A problem for each year of the mask. The message may use {year}."""
+        for year in self.years[broken].tolist():
+            self.findings.cell_problem(self.place(year, column), message.format(year=year))
+
+    def notice(self, years: np.ndarray, message: str) -> None:
+        """One notice for the years of the mask, if any. The message may use {years}."""
+        if years.any():
+            text = message.replace("{years}", spans(self.years[years].tolist()))
+            self.findings.notice(f"{self.table.place()}: {text}")
+
+
+class Origins:
+    """Which cells of which files each table of a data set was read from."""
+
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self._tables: dict[str, YearlyTable] = {}
+        self._columns: dict[tuple[str, Hashable], Column | None] = {}
+        self.settings: Mapping[str, str] = {}  # the place of each setting and parameter
+
+    def add(
+        self,
+        fields: Sequence[str],
+        table: YearlyTable,
+        columns: Mapping[str, Column | None] | Mapping[int, Column] | Column | None,
+    ) -> None:
+        named = columns if isinstance(columns, Mapping) else {None: columns}
+        for field in fields:
+            self._tables[field] = table
+            self._columns.update({(field, name): column for name, column in named.items()})
+
+    def report(self, faults: Iterable[Fault], findings: Findings) -> None:
+        for fault in faults:
+            table = self._tables.get(fault.field)
+            column = self._columns.get((fault.field, fault.column))
+            if table is None:
+                name = str(fault.column or fault.field)
+                place = self.settings.get(name, f"{self._source}, {fault.place}")
+                findings.cell_problem(place, fault.message)
+            elif fault.year in table.rows:
+                findings.cell_problem(table.place(fault.year, column), fault.message)
+            elif fault.year is None:
+                findings.problem(table.place(column=column), fault.message)
+            else:
+                findings.problem(table.place(), fault.message)
