@@ -1,3 +1,48 @@
-"""Maximum likelihood in JAX for salmon run reconstruction and escapement goals."""
+"""Maximum likelihood in JAX for salmon run reconstruction and escapement goals.
+
+Names are imported on first use, so that `jaxrr --help` does not wait for JAX.
+"""
+
+import importlib
+import os
+import sys
+from typing import Any
 
 __version__ = "0.1.0"
+
+# Arrays that a user makes before the engine is first used must be float64 too.
+if "jax" in sys.modules:
+    sys.modules["jax"].config.update("jax_enable_x64", True)
+else:
+    os.environ["JAX_ENABLE_X64"] = "1"
+
+_HOMES = {
+    "engine.batches": ("Batch", "fit_many"),
+    "engine.devices": ("use_device",),
+    "engine.fitting": ("fit",),
+    "engine.functions": ("mfexp", "posfun"),
+    "engine.model": ("Model", "SamplerHints"),
+    "engine.parameters": ("Parameter",),
+    "engine.profiles": ("Profile", "profile", "surface"),
+    "engine.results": ("Fit",),
+    "engine.sampling.posterior": ("Posterior",),
+    "engine.sampling.run": ("sample",),
+    "engine.simulation": ("simulate", "simulation_study"),
+    "engine.studies": ("jitter", "retrospective", "sweep"),
+    "engine.tracing": ("Objective",),
+    "errors": ("InputError", "JaxrrError", "JaxrrWarning", "ModelError"),
+    "models.yukon": ("yukon_model",),
+    "sources": ("read_input",),
+}
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'jaxrr' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"jaxrr.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

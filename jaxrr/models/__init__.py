@@ -1,0 +1,1 @@
+"""The built-in models, each written on the engine's public API."""

@@ -1,0 +1,188 @@
+"""Many fits in one call: in chunks, on all cores, on several devices or on a Dask cluster."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Sized
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrr.engine.checkpoints import Checkpoints
+from jaxrr.engine.chunks import Outcome, Request, failure, fit_chunk
+from jaxrr.engine.devices import chosen_device, current_devices, single_blas_thread, usable_cores
+from jaxrr.engine.model import Model
+from jaxrr.engine.progress import progress_bar
+from jaxrr.engine.results import Fit
+from jaxrr.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Batch:
+    """The results of `fit_many`, in the order the models were given."""
+
+    _labels: Sequence[Hashable]
+    _outcomes: Sequence[Outcome]
+
+    def __len__(self) -> int:
+        return len(self._outcomes)
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{n} {status}" for status, n in self.fits.status.value_counts().items())
+        return f"<Batch of {len(self)} fits: {counts}>"
+
+    @cached_property
+    def fits(self) -> pd.DataFrame:
+        """A row for each fit: `objective`, `aic`, `converged`, `status` and `message`.
+
+        The status is the worst of the fit's checks: ok, warning or failed.
+        """
+        columns = ["objective", "aic", "converged", "status", "message"]
+        rows = [[getattr(outcome, name) for name in columns] for outcome in self._outcomes]
+        return pd.DataFrame(rows, index=self._index(), columns=columns)
+
+    @cached_property
+    def likelihood(self) -> pd.DataFrame:
+        """A row for each fit and a column for each component."""
+        return pd.DataFrame([outcome.terms for outcome in self._outcomes], index=self._index())
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """A row for each fit and element: `fit`, `name`, `estimate` and `sd`."""
+        sizes = [len(outcome.names) for outcome in self._outcomes]
+        values = np.concatenate([np.zeros((2, 0)), *(each.values for each in self._outcomes)], 1)
+        names = [name for outcome in self._outcomes for name in outcome.names]
+        return pd.DataFrame(
+            {
+                "fit": self._index().repeat(sizes),
+                "name": names,
+                "estimate": values[0],
+                "sd": values[1],
+            }
+        )
+
+    def _index(self) -> pd.Index:
+        return pd.Index(self._labels, name="fit", tupleize_cols=False)
+
+
+def fit_many(
+    models: Iterable[Model] | Mapping[Any, Model],
+    *,
+    keep: str | Iterable[str] | None = None,
+    standard_errors: bool = True,
+    near: Fit | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    chunk_size: int = 16,
+    vectorize: bool | None = None,
+    progress: bool = False,
+) -> Batch:
+    """Fit every model. Each has its own status, and one failure does not stop the rest.
+
+    Args:
+        models: Any iterable, which is read a few chunks at a time, or a dict by label.
+        keep: The parameters, elements and derived quantities to report; by default all.
+        near: A fit of similar data, whose Hessian saves each fit its first one.
+        workers: Threads on this machine; by default one for each core.
+        client: A Dask client, or a scheduler's address, to run the chunks on instead.
+        checkpoint: A folder that receives each chunk as it ends. Repeat the call to resume.
+        vectorize: Run each chunk as one vectorised program, split across the devices. That is
+            the default on accelerators. On a CPU, one fit after another is faster.
+    """
+    if chunk_size < 1 or (workers is not None and workers < 1):
+        raise InputError("The chunk size and the number of workers must be at least 1.")
+    total = len(models) if isinstance(models, Sized) else None
+    labels = list(models) if isinstance(models, Mapping) else None
+    queue = iter(models.values() if isinstance(models, Mapping) else models)
+    if vectorize is None and client is None:
+        vectorize = current_devices()[0].platform != "cpu"
+    names = None if keep is None else (keep,) if isinstance(keep, str) else tuple(keep)
+    request = Request(names, standard_errors, vectorize, chunk_size, chosen_device(), _hint(near))
+    saved = Checkpoints(checkpoint, request)
+    done: dict[int, list[Outcome]] = {}
+    running: dict[Future[list[Outcome]], tuple[int, int, str]] = {}
+
+    def collect(most_left: int) -> None:
+        while len(running) > most_left:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                number, size, key = running.pop(future)
+                try:
+                    done[number] = future.result()
+                except Exception as error:  # the cluster lost it; a resumed run tries again
+                    done[number] = [failure(error)] * size
+                else:
+                    saved.store(key, done[number])
+                advance(size)
+
+    with (
+        _executor(client, workers) as (pool, width),
+        progress_bar("Fitting", total, progress) as advance,
+    ):
+        for number in itertools.count():
+            if not (chunk := list(itertools.islice(queue, chunk_size))):
+                break
+            _check(chunk, names if number == 0 else None)
+            key = saved.key(chunk)
+            if (outcomes := saved.load(key)) is not None:
+                done[number] = outcomes
+                advance(len(chunk))
+            else:
+                running[pool.submit(fit_chunk, chunk, request)] = (number, len(chunk), key)
+                collect(most_left=2 * width)
+        collect(most_left=0)
+    outcomes = [outcome for number in sorted(done) for outcome in done[number]]
+    return Batch(labels or range(len(outcomes)), outcomes)
+
+
+def _hint(near: Fit | None) -> tuple[np.ndarray, np.ndarray] | None:
+    if near is None or near._inverse is None or not near.trusted:
+        return None
+    return near._settings.phase > 0, near._inverse
+
+
+def _check(chunk: list[Any], names: tuple[str, ...] | None) -> None:
+    for model in chunk:
+        if not isinstance(model, Model):
+            raise InputError(f"A batch holds models, not {type(model).__name__}.")
+    for name in names or ():
+        if not any(name in model._quantities for model in chunk):
+            chunk[0]._quantities.find(name)
+
+
+@contextmanager
+def _executor(client: Any, workers: int | None) -> Iterator[tuple[Executor, int]]:
+    """Somewhere to run chunks, and how many run at once."""
+    if client is None:
+        pool = ThreadPoolExecutor(width := workers or usable_cores())
+        try:
+            with single_blas_thread():
+                yield pool, width
+        finally:
+            pool.shutdown(cancel_futures=True)
+    elif isinstance(client, str):
+        with _connect(client) as connected, _executor(connected, None) as found:
+            yield found
+    else:
+        remote = client.get_executor(pure=False)
+        try:
+            yield remote, max(sum(client.nthreads().values()), 4)
+        finally:
+            remote.shutdown(wait=False)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A cluster needs Dask: install jaxrr with its [cluster] extra.") from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None

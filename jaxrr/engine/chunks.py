@@ -1,0 +1,113 @@
+"""Fitting one chunk of a batch, here or on a worker."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxrr.engine.checks import FAILED, OK, WARNING
+from jaxrr.engine.devices import current_devices, use_device
+from jaxrr.engine.fitting import conclude
+from jaxrr.engine.model import Model
+from jaxrr.engine.parameters import Layout
+from jaxrr.engine.results import Fit
+from jaxrr.engine.solve import Solution, Task, solve, solve_program, solver_arguments, strays
+
+
+class Request(NamedTuple):
+    keep: tuple[str, ...] | None
+    standard_errors: bool
+    vectorize: bool | None  # None lets each worker decide by its own device
+    chunk_size: int
+    device: str | None
+    hint: tuple[np.ndarray, np.ndarray] | None  # a neighbour's free elements and inverse Hessian
+
+
+class Outcome(NamedTuple):
+    objective: float
+    aic: float
+    converged: bool
+    status: str
+    message: str
+    terms: dict[str, float]
+    names: Sequence[str]
+    values: np.ndarray  # a row of estimates and a row of SDs
+
+
+def failure(error: Exception) -> Outcome:
+    message = f"{type(error).__name__}: {error}"
+    return Outcome(math.nan, math.nan, False, FAILED, message, {}, (), np.zeros((2, 0)))
+
+
+def fit_chunk(models: list[Model], request: Request) -> list[Outcome]:
+    with use_device(request.device):
+        vectorize = request.vectorize
+        if vectorize is None:
+            vectorize = current_devices()[0].platform != "cpu"
+        solutions = _solve_together(models, request) if vectorize else {}
+        return [_fit_one(model, solutions.get(i), request) for i, model in enumerate(models)]
+
+
+def _fit_one(model: Model, solution: Solution | None, request: Request) -> Outcome:
+    try:
+        settings, inverse = model._settings, _inverse(model, request)
+        if solution is None or strays(settings, solution.values).any():
+            settings, solution = solve(model, settings, inverse=inverse)
+        fit = conclude(model, settings, solution, request.standard_errors)
+        if inverse is not None and not fit.converged:
+            fit = conclude(model, *solve(model, model._settings), request.standard_errors)
+        return _outcome(fit, request.keep)
+    except Exception as error:
+        return failure(error)
+
+
+def _inverse(model: Model, request: Request) -> np.ndarray | None:
+    if request.hint is None or model._settings.phase.max() > 1:
+        return None
+    free, inverse = request.hint
+    return inverse if np.array_equal(free, model._settings.phase > 0) else None
+
+
+def _solve_together(models: list[Model], request: Request) -> dict[int, Solution]:
+    """Solve models of one form as one vectorised program, padded so that one size serves."""
+    n_devices = len(current_devices())
+    lanes = n_devices * math.ceil(request.chunk_size / n_devices)
+    groups = defaultdict(list)
+    for index, model in enumerate(models):
+        groups[model._form].append(index)
+    solutions = {}
+    for form, members in groups.items():
+        arguments = [
+            solver_arguments(models[i], models[i]._settings, inverse=_inverse(models[i], request))
+            for i in np.resize(members, lanes)
+        ]
+        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *arguments)
+        together = solve_program.over_batch(Task(form), *stacked)
+        for lane, index in enumerate(members):
+            solutions[index] = jax.tree.map(lambda leaf, lane=lane: leaf[lane], together)
+    return solutions
+
+
+def _outcome(fit: Fit, keep: tuple[str, ...] | None) -> Outcome:
+    names, rows = _kept(fit.model._quantities, keep)
+    flagged = [check for check in fit._checks if check.status != OK]
+    status = OK if not flagged else WARNING if fit.trusted else FAILED
+    message = " ".join(check.message for check in flagged)
+    values = np.array([fit._values[rows], fit._sds[rows]])
+    return Outcome(
+        fit.objective, fit.aic, fit.converged, status, message, fit._terms, names, values
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _kept(layout: Layout, keep: tuple[str, ...] | None) -> tuple[Sequence[str], Any]:
+    if keep is None:
+        return layout.names, slice(None)
+    rows = [row for name in keep if name in layout for row in layout.find(name).flat]
+    return [layout.names[row] for row in rows], np.array(rows, dtype=int)

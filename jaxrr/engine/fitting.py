@@ -1,0 +1,107 @@
+"""Fitting one model."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from jaxrr.engine import checks, newton
+from jaxrr.engine.covariance import Covariance, covariance
+from jaxrr.engine.model import Model, Settings
+from jaxrr.engine.quantities import evaluate, spread_program
+from jaxrr.engine.results import Fit
+from jaxrr.engine.solve import MAX_EVALUATIONS, Solution, solve
+from jaxrr.errors import InputError, JaxrrWarning
+
+
+def fit(
+    model: Model,
+    *,
+    optimizer: str = "newton",
+    standard_errors: bool = True,
+    max_evaluations: int = MAX_EVALUATIONS,
+) -> Fit:
+    """Maximise the likelihood. A fit always comes back; it warns if a check failed.
+
+    Args:
+        optimizer: `newton`, or `lbfgs` for a model too large to take many Hessians of.
+        standard_errors: With `lbfgs`, False also means that no Hessian is ever formed.
+        max_evaluations: Of the objective and its gradient. With 0, the starts are only evaluated.
+    """
+    if optimizer == "newton":
+        settings, solution = solve(model, model._settings, max_evaluations=max_evaluations)
+        result = conclude(model, settings, solution, standard_errors)
+    elif optimizer == "lbfgs":
+        from jaxrr.engine.lbfgs import fit_by_lbfgs
+
+        result = fit_by_lbfgs(model, standard_errors, max_evaluations)
+    else:
+        raise InputError(f"There is no optimizer {optimizer!r}. Choose newton or lbfgs.")
+    if not result.trusted and max_evaluations > 0:
+        warnings.warn(repr(result), JaxrrWarning, stacklevel=2)
+    return result
+
+
+def conclude(model: Model, settings: Settings, solution: Solution, standard_errors: bool) -> Fit:
+    """Check a solution and work out its SDs."""
+    finite = solution.status != newton.NOT_FINITE
+    found = covariance(model, settings, solution) if finite else None
+    if found is not None and standard_errors:
+        values, term_values, sds = _spread(model, settings, solution, found)
+    else:
+        values, term_values = evaluate(model, solution.values)
+        sds = np.full(values.size, np.nan)
+    terms = named_terms(model, term_values, solution)
+    results = [checks.check_finite(model, solution.values, terms, finite)]
+    if found is not None:
+        results += [
+            checks.check_strays(model, settings, solution.values)
+            or checks.check_gradient(model, solution, found.distance),
+            checks.check_bounds(model, solution.values, found.on_bound),
+            checks.check_penalties(model, terms),
+            checks.check_hessian(model, solution, found),
+        ]
+    return Fit(
+        model=model,
+        evaluations=int(solution.evaluations),
+        max_gradient=float(np.abs(solution.gradient).max()),
+        _settings=settings,
+        _values=values,
+        _sds=sds,
+        _terms=terms,
+        _checks=tuple(results),
+        _on_bound=np.zeros(model._layout.size, dtype=bool) if found is None else found.on_bound,
+        _root=found.root if found is not None and standard_errors else None,
+        _inverse=solution.inverse if finite else None,
+    )
+
+
+def named_terms(model: Model, values: np.ndarray, solution: Solution) -> dict[str, float]:
+    form = model._form
+    terms = dict(zip(form.components + form.penalties, values.tolist(), strict=True))
+    if form.random:
+        terms["laplace"] = float(solution.mode.correction)
+    return terms
+
+
+def _spread(
+    model: Model, settings: Settings, solution: Solution, found: Covariance
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    size = model._layout.size
+
+    def along(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if columns.shape[1] < size:
+            columns = np.pad(columns, [(0, 0), (0, size - columns.shape[1])])
+        data = tuple(model.data.values())
+        return spread_program(model._form, data, settings.dependent, solution.values, columns)
+
+    values, terms, sds = along(found.root)
+    unknown = ~np.isfinite(values) | (not np.isfinite(solution.curvature).all())
+    unknown[:size] |= found.on_bound
+    if found.flat.size:
+        unknown |= along(found.flat)[2] > 1e-4 * sds
+    if found.on_bound.any() and np.any((sds[size:] == 0) & ~unknown[size:]):
+        # A quantity that only parameters on bounds can move is not known exactly.
+        unknown |= (sds == 0) & (along(np.diag(found.on_bound * 1.0))[2] != 0)
+    return values, terms, np.where(unknown, np.nan, sds)

@@ -1,0 +1,127 @@
+"""Random effects integrated out by the Laplace approximation (Skaug and Fournier 2006).
+
+The marginal objective is f(θ, û) + ½ ln det H − (n/2) ln 2π, where û minimises f and H is its
+Hessian by the n random effects. The gradient is exact. As in ADMB and TMB, the Hessian of the
+marginal objective comes from differences of that gradient.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrr.engine.derivatives import exact_problem
+from jaxrr.engine.newton import Controls, Problem, State, minimise
+from jaxrr.engine.transforms import to_bounded
+
+_DIFFERENCE_STEP = 1e-3  # in conditional SDs
+
+
+class Mode(NamedTuple):
+    """The random effects at their optimum for given fixed effects."""
+
+    values: Array  # all the parameters
+    hessian: Array  # of the joint objective, by all the parameters
+    root: Array  # root @ root.T is the inverse of the random effects' block
+    correction: Array  # the marginal objective minus the joint one
+    pulled: Array  # the values again, with the random effects drawn aside by a profile's spring
+
+
+def first_mode(values: Array) -> Mode:
+    empty = jnp.zeros((values.size, values.size))
+    return Mode(values, empty, empty, jnp.zeros(()), values)
+
+
+def follow(mode: Mode, shift: Array) -> Array:
+    """A small shift of the fixed effects, with the matching shift of the random effects' mode."""
+    return shift - mode.root @ (mode.root.T @ (mode.hessian @ shift))
+
+
+def marginal_problem(
+    objective: Callable[[Array], tuple[Array, Array]],
+    sprung: Callable[[Array], tuple[Array, Array]] | None,
+    random: tuple[int, ...],
+    phase: Array,
+    lower: Array,
+    upper: Array,
+) -> Problem:
+    """Minimise the marginal objective, for `sprung` in place of `objective` if given.
+
+    A profile's spring moves the random effects but leaves the determinant as it was. The profile
+    of a quantity that depends on them then allows for their variance, as its SD does.
+    """
+    size = phase.size
+    is_random = np.isin(np.arange(size), random)
+    integrated = is_random & (phase > 0)
+    unbounded = jnp.full(size, np.inf)
+
+    def descend(
+        function: Any, values: Array, last: Array, weight: Array, root: Array | None
+    ) -> tuple[Array, State, Array]:
+        warm = root is not None and jnp.any(root != 0)
+        values, state = minimise(
+            exact_problem(function, -unbounded, unbounded),
+            jnp.where(integrated, last, values),
+            -unbounded,
+            unbounded,
+            integrated * 1,
+            jnp.zeros((size, size)) if root is None else root @ root.T,
+            (),
+            Controls(tolerance=1e-19, max_evaluations=600, verify=True, reuse=warm, weight=weight),
+        )
+        remaining = jnp.sum((state.point.gradient @ state.factor.root) ** 2)
+        return values, state, (state.factor.shift == 0) & (remaining < 1e-10)
+
+    @jax.jit
+    def evaluate(values: Array, weight: Array, last: Mode) -> tuple[Array, Array, Array, Mode]:
+        at_mode, state, found = descend(objective, values, last.values, weight, last.root)
+        root, hessian, pulled = state.factor.root, state.curvature, at_mode
+        if sprung is not None:
+            pulled, state, also_found = descend(sprung, values, last.pulled, weight, None)
+            found &= also_found
+        conditional_sds = jnp.where(integrated, jnp.diag(root) * np.sqrt(2 * np.pi), 1.0)
+        correction = jnp.where(found, -jnp.sum(jnp.log(conditional_sds)), np.nan)
+
+        def total(at: Array) -> Array:
+            likelihood, penalty = objective(at)
+            return likelihood + weight * penalty
+
+        def curvature_along(at: Array, direction: Array) -> Array:
+            def slope(point: Array) -> Array:
+                return jax.jvp(total, (point,), (direction,))[1]
+
+            return jax.jvp(slope, (at,), (direction,))[1]
+
+        # With the root held still, ½ Σ rᵀH(x)r over its columns has the gradient of ½ ln det H.
+        def half_trace(at: Array) -> Array:
+            columns = root.T[np.array(random)]
+            return jnp.sum(jax.vmap(curvature_along, in_axes=(None, 0))(at, columns)) / 2
+
+        joint = exact_problem(sprung or objective, -unbounded, unbounded)
+        gradient = jax.grad(half_trace)(at_mode) + joint.evaluate(pulled, weight, ())[2]
+        gradient -= hessian @ (root @ (gradient @ root))
+        mode = Mode(at_mode, hessian, root, correction, pulled)
+        return state.point.value + correction, state.point.penalty, gradient, mode
+
+    def curvature(values: Array, weight: Array, mode: Mode, free: Array) -> Array:
+        mapped = to_bounded(free, lower, upper)
+        conditional_sd = 1 / jnp.sqrt(jnp.abs(jnp.diag(mode.hessian)) * mapped.slope**2)
+        steps = _DIFFERENCE_STEP * jnp.minimum(conditional_sd, 1.0)
+        movable = ~is_random & (phase > 0)
+        order = jnp.argsort(~movable)
+
+        def add_side(count: Array, matrix: Array) -> Array:
+            index = order[count // 2]
+            step = steps[index] * (1 - 2 * (count % 2))
+            moved = to_bounded(free.at[index].add(step), lower, upper).value
+            gradient = evaluate(values.at[index].set(moved[index]), weight, mode)[2]
+            return matrix.at[index].add(gradient * mapped.slope / (2 * step))
+
+        return lax.fori_loop(0, 2 * movable.sum(), add_side, jnp.zeros((size, size)))
+
+    return Problem(evaluate, curvature)

@@ -1,0 +1,94 @@
+"""L-BFGS from jaxopt, for models too large to take many Hessians of."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrr.engine import checks
+from jaxrr.engine.fitting import conclude
+from jaxrr.engine.model import Model, Settings
+from jaxrr.engine.program import Program
+from jaxrr.engine.quantities import evaluate
+from jaxrr.engine.results import Fit
+from jaxrr.engine.solve import solve
+from jaxrr.engine.tracing import Form
+from jaxrr.engine.transforms import to_bounded, to_free
+from jaxrr.errors import InputError
+
+_GRADIENT_LIMIT = 1e-4  # ADMB's criterion
+
+
+@Program
+def _descend(
+    form: Form, data: Sequence[Array], settings: Settings, active: Array, iterations: Array
+) -> tuple[Array, Array, Array]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # jaxopt announces its retirement
+        from jaxopt import LBFGS
+
+    start, lower, upper, _, dependent = map(jnp.asarray, settings)
+    objective = form.objective(data, dependent)
+
+    def values_at(free: Array) -> Array:
+        return jnp.where(active, to_bounded(free, lower, upper).value, start)
+
+    solver = LBFGS(
+        lambda free: sum(objective(values_at(free))),
+        maxiter=iterations,
+        tol=_GRADIENT_LIMIT / 100,
+        history_size=30,
+        stop_if_linesearch_fails=True,
+        implicit_diff=False,
+    )
+    free, state = solver.run(jnp.where(active, to_free(start, lower, upper), 0.0))
+    return form.complete(values_at(free), dependent), state.grad, state.num_fun_eval
+
+
+def fit_by_lbfgs(model: Model, standard_errors: bool, max_evaluations: int) -> Fit:
+    if model._form.random:
+        raise InputError(
+            "Random effects need their Hessian at every step: use the newton optimizer."
+        )
+    settings, evaluations = model._settings, 0
+    for phase in sorted(set(settings.phase.tolist()) - {0}) or [0]:
+        active = (settings.phase > 0) & (settings.phase <= phase)
+        budget = max(max_evaluations - evaluations, 0)
+        values, gradient, used = _descend(
+            model._form, tuple(model.data.values()), settings, active, budget
+        )
+        evaluations += int(used)
+        if np.isfinite(values).all():
+            settings = settings._replace(start=values)
+    if standard_errors:
+        # The Hessian that the SDs need also serves for the last digits.
+        return conclude(model, *solve(model, settings, max_evaluations=max_evaluations), True)
+    return _without_hessian(model, settings, gradient, evaluations)
+
+
+def _without_hessian(model: Model, settings: Settings, gradient: np.ndarray, used: int) -> Fit:
+    point, lower, upper = settings.start, settings.lower, settings.upper
+    values, term_values = evaluate(model, point)
+    form = model._form
+    terms = dict(zip(form.components + form.penalties, term_values.tolist(), strict=True))
+    largest = float(np.abs(gradient).max())
+    room = np.minimum(point - lower, upper - point)
+    width = np.where(np.isfinite(upper - lower), upper - lower, 1.0)
+    on_bound = (settings.phase > 0) & (room < 1e-9 * width)
+    steepest = model._layout.names[np.argmax(np.abs(gradient))]
+    message = f"The largest gradient is {largest:.1e}, for {steepest}."
+    slope = checks.Check("gradient", checks.OK, message)
+    if not largest < _GRADIENT_LIMIT:
+        slope = checks.Check("gradient", checks.FAILED, f"{message} Allow more evaluations.")
+    found = (
+        checks.check_finite(model, point, terms, np.isfinite(term_values.sum() + largest)),
+        checks.check_strays(model, settings, point) or slope,
+        checks.check_bounds(model, point, on_bound),
+        checks.check_penalties(model, terms),
+    )
+    sds = np.full(values.size, np.nan)
+    return Fit(model, used, largest, settings, values, sds, terms, found, on_bound, None, None)

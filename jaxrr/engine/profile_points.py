@@ -1,0 +1,178 @@
+"""Minimising a model with one or two quantities held at given values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxrr.engine import newton
+from jaxrr.engine.fitting import named_terms
+from jaxrr.engine.model import arrange
+from jaxrr.engine.quantities import evaluate
+from jaxrr.engine.results import Fit
+from jaxrr.engine.solve import NO_PULL, Pull, solve, strays
+from jaxrr.engine.transforms import off_bounds
+from jaxrr.errors import InputError, ModelError
+
+CONVERGED, FAILED, UNREACHABLE = "converged", "not converged", "unreachable"
+_STIFFNESS = 10.0  # a spring this many times as tight as the quantity's SD
+
+
+class Point(NamedTuple):
+    at: np.ndarray  # the held quantities
+    objective: float
+    status: str
+    terms: dict[str, float]
+    values: np.ndarray  # the parameters
+    inverse: np.ndarray | None  # the inverse Hessian, if a neighbour may start from it
+    slack: np.ndarray  # how far each spring's anchor lay beyond its quantity
+
+
+class Holder:
+    """Holds quantities still: a fixed effect exactly, and anything else by a spring.
+
+    Wherever a spring leaves its quantity, the rest of the model is at its optimum for that value,
+    so every solve is an exact point of the profile. To reach a set value the anchor is moved, as
+    in the augmented Lagrangian method.
+    """
+
+    def __init__(self, fit: Fit, names: Sequence[str]) -> None:
+        if not fit.converged:
+            raise InputError(f"Only a converged fit can be profiled.\n{fit!r}")
+        self.fit, self.model = fit, fit.model
+        layout, size = self.model._quantities, self.model._layout.size
+        self.positions = np.array([layout.find_one(name) for name in names])
+        self.names = [layout.names[position] for position in self.positions]
+        self.estimates = fit._values[self.positions]
+        self.sprung = (self.positions >= size) | np.isin(self.positions, self.model._form.random)
+        self._exact = self.positions[~self.sprung]
+        self.lower, self.upper = np.full(len(names), -np.inf), np.full(len(names), np.inf)
+        self.lower[~self.sprung] = self.model._lower[self._exact]
+        self.upper[~self.sprung] = self.model._upper[self._exact]
+        self._held = self.model._fixed.copy()
+        for name, position, estimate in zip(
+            self.names, self.positions, self.estimates, strict=True
+        ):
+            if not math.isfinite(estimate):
+                raise InputError(f"{name} is not defined at the estimate, so it has no profile.")
+            if fit._sds[position] == 0 or (position < size and self._held[position]):
+                raise InputError(f"{name} is fixed, so it has no profile.")
+        self._held[self._exact] = True
+
+        sds, width = fit._sds[self.positions], self.upper - self.lower
+        guess = np.where(np.isfinite(width), width / 20, np.abs(self.estimates) / 10)
+        self.scales = np.where(
+            np.isfinite(sds), np.minimum(sds, width), np.where(guess, guess, 0.1)
+        )
+
+        derived = [name for name, _ in self.model._form.derived]
+        owners = [layout.owner(position) for position in self.positions[self.sprung]]
+        self._arrays = tuple(sorted({derived.index(name) for name in owners if name in derived}))
+        offered = layout.find_all([*self.model.parameters, *(derived[i] for i in self._arrays)])
+        self._elements = np.searchsorted(offered, self.positions[self.sprung])
+
+        inverse = None if self.sprung.any() or fit._inverse is None else self._conditional(fit)
+        slack = np.zeros(self._elements.size)
+        self.optimum = Point(
+            self.estimates, fit.objective, CONVERGED, fit._terms, fit._point, inverse, slack
+        )
+
+    def solve(
+        self,
+        targets: Any,
+        near: Point,
+        before: Point | None = None,
+        *,
+        exactly: bool = True,
+        verify: bool = False,
+    ) -> Point:
+        """The optimum with the quantities at `targets`, starting on the line from two neighbours."""
+        targets = np.atleast_1d(np.asarray(targets, dtype=float))
+        if np.any((targets < self.lower) | (targets > self.upper)):
+            return self._nothing(targets, near, UNREACHABLE)
+        start, slack = near.values, near.slack
+        if before is not None:
+            last = (near.at - before.at) / self.scales
+            ahead = np.clip(
+                (targets - near.at) / self.scales @ last / (last @ last + 1e-300), -1, 2
+            )
+            start = start + ahead * (near.values - before.values)
+            slack = slack + ahead * (near.slack - before.slack)
+        point = self._reach(targets, start, near.inverse, slack, exactly, verify)
+        if point.status == FAILED:
+            point = self._reach(targets, near.values, None, near.slack, exactly, True)
+        return point
+
+    def _reach(
+        self, targets: Any, start: Any, inverse: Any, slack: Any, exactly: bool, verify: bool
+    ) -> Point:
+        scales, missed = self.scales[self.sprung], np.inf
+        for _ in range(40):
+            point = self._minimise(targets, start, inverse, slack, verify)
+            miss = (targets - point.at)[self.sprung]
+            distance = np.abs(miss / scales).max(initial=0.0)
+            if point.status != CONVERGED or not exactly or distance == 0:
+                return point
+            if distance < 1e-5:
+                # The spring's force is the profile's slope, which carries it the last hair.
+                rise = (_STIFFNESS / scales) ** 2 * point.slack @ miss
+                return point._replace(at=targets, objective=point.objective + rise)
+            if distance > 0.95 * missed:
+                break
+            start, inverse, slack, missed = point.values, point.inverse, point.slack, distance
+        return self._nothing(targets, point, UNREACHABLE)
+
+    def _minimise(self, targets: Any, start: Any, inverse: Any, slack: Any, verify: bool) -> Point:
+        model, pull = self.model, NO_PULL
+        start = off_bounds(start, model._lower, model._upper)
+        start = np.where(model._fixed, model._settings.start, start)
+        start[self._exact] = targets[~self.sprung]
+        if self.sprung.any():
+            stiffness = _STIFFNESS / self.scales[self.sprung]
+            pull = Pull(self._elements, targets[self.sprung] + slack, stiffness)
+        try:
+            settings = arrange(model, start, self._held, prefer=self.fit._settings.dependent)
+        except ModelError:
+            return self._nothing(targets, self.optimum, UNREACHABLE)
+        if (settings.dependent != self.fit._settings.dependent).any():
+            inverse = None
+        settings, solution = solve(
+            model,
+            settings._replace(phase=np.minimum(settings.phase, 1)),
+            self._arrays,
+            pull=pull,
+            inverse=inverse,
+            tolerance=1e-10 if self.sprung.any() or verify else 1e-7,
+            verify=verify or inverse is None,
+        )
+        terms = named_terms(model, evaluate(model, solution.values)[1], solution)
+        at = targets.copy()
+        at[self.sprung] = solution.pulled
+        remaining = solution.gradient @ solution.inverse @ solution.gradient
+        found = solution.status != newton.NOT_FINITE and abs(remaining) < 1e-6
+        status = CONVERGED if found and not strays(settings, solution.values).any() else FAILED
+        # A wall's curvature would hide the gradient from a neighbour that has left the wall.
+        walled = any(terms[name] > 0 for name in model._form.penalties)
+        inverse = None if walled else solution.inverse
+        slack = pull.target - solution.pulled
+        return Point(at, sum(terms.values()), status, terms, solution.values, inverse, slack)
+
+    def _conditional(self, fit: Fit) -> np.ndarray | None:
+        """The fit's inverse Hessian, given the held parameters."""
+        if not fit.trusted or any(fit._terms[name] > 0 for name in self.model._form.penalties):
+            return None
+        inverse = np.array(fit._inverse)
+        for position in self._exact:
+            column = inverse[:, position].copy()
+            if column[position] <= 0:
+                return None
+            inverse -= np.outer(column, column / column[position])
+            inverse[position] = inverse[:, position] = 0
+        return inverse
+
+    def _nothing(self, targets: np.ndarray, near: Point, status: str) -> Point:
+        terms = dict.fromkeys(near.terms, math.nan)
+        return near._replace(at=targets, objective=math.nan, status=status, terms=terms)

@@ -1,0 +1,1 @@
+"""Posterior sampling, with priors that are flat within the bounds unless declared."""

@@ -1,0 +1,109 @@
+"""The posterior density, on the parameters' own scale and in unbounded coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrr.engine.graph import Graph
+from jaxrr.engine.model import Model, Settings
+from jaxrr.engine.tracing import Form, Values, explaining_mistakes
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a sampler's compiled code knows of a posterior."""
+
+    form: Form
+    prior: Graph  # parameters → each element's log prior density
+    transform: Graph  # the sampler's coordinates → unbounded ones, and their log slopes
+
+    @property
+    def portable(self) -> bool:
+        return self.form.portable and self.prior.portable and self.transform.portable
+
+
+class Inputs(NamedTuple):
+    data: Sequence[Any]
+    settings: Settings
+
+
+def target_of(model: Model) -> Target:
+    layout = model._layout
+
+    def joined(parts: dict[str, Any], otherwise: dict[str, Any]) -> Array:
+        return jnp.concatenate(
+            [
+                jnp.broadcast_to(parts.get(name, otherwise[name]), shape).ravel()
+                for name, shape in layout.shapes.items()
+            ]
+        )
+
+    zeros = dict.fromkeys(layout.shapes, 0.0)
+
+    def prior(vector: Array) -> list[Array]:
+        densities = {}
+        for name, value in layout.unpack(vector).items():
+            if (density := model.parameters[name].prior) is not None:
+                found = jnp.asarray(density(value))
+                # A joint density of the whole array is shared out among its elements.
+                densities[name] = found if found.shape == value.shape else found.sum() / value.size
+        return [joined(densities, zeros)]
+
+    def transform(vector: Array, *arrays: Array) -> list[Array]:
+        z, hint = layout.unpack(vector), model._hints.transform
+        data = Values(dict(zip(model.data, arrays, strict=True)))
+        changed = {} if hint is None else hint(Values(z), data)
+        return [
+            joined({name: pair[0] for name, pair in changed.items()}, z),
+            joined({name: jnp.log(jnp.abs(pair[1])) for name, pair in changed.items()}, zeros),
+        ]
+
+    blank = np.zeros(layout.size)
+    with explaining_mistakes():
+        return Target(
+            model._form,
+            Graph(jax.make_jaxpr(prior)(blank)),
+            Graph(jax.make_jaxpr(transform)(blank, *model.data.values())),
+        )
+
+
+def natural_density(target: Target, inputs: Inputs) -> Callable[[Array], tuple[Array, Array]]:
+    """The log posterior without penalties, and the penalties. Outside the bounds it is −∞."""
+    _, lower, upper, _, dependent = inputs.settings
+    objective = target.form.objective(inputs.data, jnp.zeros_like(dependent))
+    prior = target.prior.bind((), [0])
+
+    def density(values: Array) -> tuple[Array, Array]:
+        likelihood, penalty = objective(values)
+        inside = (values >= lower) & (values <= upper)
+        return jnp.sum(jnp.where(inside, prior(values)[0], -np.inf)) - likelihood, penalty
+
+    return density
+
+
+def from_coordinates(target: Target, inputs: Inputs) -> Callable[[Array], tuple[Array, Array]]:
+    """The sampler's coordinates → the parameters, and the log Jacobian of that map."""
+    start, lower, upper, phase, dependent = inputs.settings
+    transform = target.transform.bind(inputs.data, [0, 1])
+    has_lower, has_upper = jnp.isfinite(lower), jnp.isfinite(upper)
+    between, beside = has_lower & has_upper, has_lower ^ has_upper
+    origin = jnp.where(has_lower, lower, jnp.where(has_upper, upper, 0.0))
+    width = jnp.where(between, upper - lower, jnp.where(has_lower, 1.0, -1.0))
+
+    def convert(coordinates: Array) -> tuple[Array, Array]:
+        u, log_slope = transform(coordinates)
+        grown = jnp.exp(jnp.where(between | beside, u, 0.0))
+        shrink = jnp.where(between, 1 + grown, 1.0)
+        values = jnp.where(between | beside, origin + width * grown / shrink, u)
+        log_slope += jnp.where(between | beside, u, 0.0) - 2 * jnp.log(shrink)
+        values = target.form.complete(jnp.where(phase > 0, values, start), dependent)
+        return values, jnp.sum(jnp.where(phase > 0, log_slope, 0.0))
+
+    return convert

@@ -1,0 +1,120 @@
+"""Data simulated from a fit, and the bias and coverage of refitting them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrr.engine.batches import Batch, fit_many
+from jaxrr.engine.model import Model
+from jaxrr.engine.quantities import evaluate
+from jaxrr.engine.results import Fit, labelled
+from jaxrr.engine.tracing import Values, explaining_mistakes
+from jaxrr.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A model holding simulated data, with starts of its own, and the truth behind those data."""
+
+    model: Model
+    _parameters: np.ndarray
+
+    @property
+    def parameters(self) -> dict[str, np.ndarray]:
+        """The true parameter values."""
+        return self.model._layout.unpack(self._parameters.copy())
+
+    def truth(self, name: str) -> Any:
+        """The true value of a parameter or derived quantity, in the form of `Fit.estimate`."""
+        return labelled(self.model._quantities, evaluate(self.model, self._parameters)[0], name)
+
+
+def simulate(fit: Fit, n: int, *, seed: int = 0) -> Iterator[Simulation]:
+    """`n` data sets drawn from a fit, one at a time. Each depends only on the seed and its place."""
+    model, rule = fit.model, fit.model._simulate
+    if rule is None:
+        raise InputError(f"{model.name} cannot simulate: give it Model(simulate=...).")
+    if n < 1 or seed < 0:
+        raise InputError("Ask for at least one simulation, with a seed that is not negative.")
+    estimates = Values(model._quantities.unpack(fit._values))
+
+    def one(index: int) -> Simulation:
+        with explaining_mistakes():
+            data, true = rule(estimates, Values(model.data), np.random.default_rng([seed, index]))
+        return Simulation(model.with_data(data), model._assigned(fit._point, "true value", true))
+
+    return map(one, range(n))
+
+
+@dataclass(frozen=True, eq=False)
+class SimulationStudy:
+    """A parametric bootstrap.
+
+    Attributes:
+        batch: The refits.
+        replicates: `fit`, `name`, `estimate`, `sd`, `truth` and `converged`.
+        summary: For each name: how many replicates were `used` and how many `left_out` for want of
+            a converged estimate with an SD; the mean `truth`; `bias`; `median_relative_bias`;
+            `rmse`; and the `coverage` of estimate ± z·SD with its Monte Carlo error, `coverage_se`.
+    """
+
+    batch: Batch
+    replicates: pd.DataFrame
+    summary: pd.DataFrame
+
+
+def simulation_study(
+    fit: Fit,
+    n: int,
+    names: str | Iterable[str],
+    *,
+    level: float = 0.95,
+    seed: int = 0,
+    **batch: Any,
+) -> SimulationStudy:
+    """Refit `n` simulated data sets, each from its own starts. Other arguments go to `fit_many`."""
+    if not 0 < level < 1:
+        raise InputError(f"A level lies between 0 and 1, such as 0.95; got {level}.")
+    layout = fit.model._quantities
+    rows = layout.find_all(names)
+    elements = [layout.names[row] for row in rows]
+    truths = []
+
+    def models() -> Iterator[Model]:
+        for each in simulations:
+            truths.append(evaluate(each.model, each._parameters)[0][rows])
+            yield each.model
+
+    simulations = simulate(fit, n, seed=seed)
+    result = fit_many(models(), keep=elements, **batch)
+    every = pd.MultiIndex.from_product([range(n), elements], names=["fit", "name"])
+    table = result.estimates.set_index(["fit", "name"]).reindex(every).reset_index()
+    table["truth"] = np.concatenate(truths)
+    table["converged"] = result.fits.converged.to_numpy().repeat(len(elements))
+    z = NormalDist().inv_cdf((1 + level) / 2)
+    summary = {name: _summarise(part, z) for name, part in table.groupby("name", sort=False)}
+    return SimulationStudy(
+        result, table, pd.DataFrame.from_dict(summary, orient="index").rename_axis("name")
+    )
+
+
+def _summarise(replicates: pd.DataFrame, z: float) -> dict[str, float]:
+    used = replicates[replicates.converged].dropna()
+    error = used.estimate - used.truth
+    coverage = (error.abs() <= z * used.sd).mean()
+    return {
+        "used": len(used),
+        "left_out": len(replicates) - len(used),
+        "truth": used.truth.mean(),
+        "bias": error.mean(),
+        "median_relative_bias": (error / used.truth.abs()).median(),
+        "rmse": np.sqrt((error**2).mean()),
+        "coverage": coverage,
+        "coverage_se": np.sqrt(coverage * (1 - coverage) / max(len(used), 1)),
+    }

@@ -1,0 +1,64 @@
+"""Smooth maps between bounded parameters and the free coordinates the optimiser moves in.
+
+These are MINUIT's: a sine between two bounds and a hyperbola beside one. Each reaches its bound
+at a finite coordinate, so an optimum on a bound is an ordinary minimum and converges as fast.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+
+class Mapped(NamedTuple):
+    """Parameter values, with their first and second derivatives by the free coordinates."""
+
+    value: Array
+    slope: Array
+    bend: Array
+
+
+def to_bounded(free: Array, lower: Array, upper: Array) -> Mapped:
+    has_lower, has_upper = jnp.isfinite(lower), jnp.isfinite(upper)
+    half_width = (upper - lower) / 2
+    sine = jnp.sin(free)
+    between = (
+        jnp.clip(lower + half_width * (1 + sine), lower, upper),
+        half_width * jnp.cos(free),
+        -half_width * sine,
+    )
+    side = jnp.where(has_lower, 1.0, -1.0)
+    radius = jnp.sqrt(free**2 + 1)
+    beside = (
+        jnp.where(has_lower, lower, upper) + side * free**2 / (radius + 1),
+        side * free / radius,
+        side / radius**3,
+    )
+    return Mapped(
+        *(
+            jnp.where(has_lower & has_upper, two, jnp.where(has_lower | has_upper, one, none))
+            for two, one, none in zip(between, beside, (free, 1.0, 0.0), strict=True)
+        )
+    )
+
+
+def to_free(value: Any, lower: Any, upper: Any) -> Array:
+    """The inverse map. A value on a bound moves just inside, where the slope is not zero."""
+    has_lower, has_upper = jnp.isfinite(lower), jnp.isfinite(upper)
+    share = jnp.clip((value - lower) / (upper - lower), 1e-14, 1 - 1e-14)
+    gap = jnp.maximum(jnp.where(has_lower, value - lower, upper - value), 1e-30)
+    return jnp.where(
+        has_lower & has_upper,
+        jnp.arcsin(2 * share - 1),
+        jnp.where(has_lower | has_upper, jnp.sqrt(gap * (gap + 2)), value),
+    )
+
+
+def off_bounds(value: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Move values that sit on a bound a little inside, so that they leave it promptly."""
+    width = upper - lower
+    margin = 1e-4 * np.where(np.isfinite(width), width, 1e-4)
+    return np.where(value <= lower, lower + margin, np.where(value >= upper, upper - margin, value))

@@ -1,0 +1,130 @@
+"""Starting values for the Yukon model, from a rough reconstruction of the data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from jaxrr.engine.model import Model
+from jaxrr.errors import InputError
+from jaxrr.inputs.data import MAIN_SERIES, YukonData
+from jaxrr.models.rough import mean_where_seen, rough_broods, rough_ricker
+from jaxrr.salmon.maturity import MATURE_AT_LAST_AGE
+
+
+def starts_from_data(d: Any) -> dict[str, Any]:
+    harvest = d.harvest.sum(axis=0)
+    escapement = _rough_escapement(d)
+    by_brood = rough_broods(escapement + harvest, d.age_proportions, d.sample_size)
+    recruits = by_brood.sum(axis=0)
+    ln_maturity = _ln_steepness(by_brood)
+    n_linked = d.linked_broods.size
+    ln_alpha, beta, phi, _ = rough_ricker(escapement[:n_linked], recruits[-n_linked:])
+
+    def scale(ln_counts: np.ndarray, fish: np.ndarray) -> np.ndarray:
+        return mean_where_seen(np.log(fish) - ln_counts, otherwise=3.0)
+
+    def by_period(counts: np.ndarray, fish: np.ndarray, otherwise: float) -> np.ndarray:
+        ratio = np.log(fish / counts)
+        early = d.years <= d.transition_year
+        overall = mean_where_seen(ratio, otherwise)
+        return mean_where_seen(np.where([early, ~early], ratio, np.nan), overall)
+
+    def by_year(ln_k: np.ndarray) -> np.ndarray:
+        return np.where(d.years <= d.transition_year, *np.exp(ln_k))
+
+    share = 0.45
+    lower_run = escapement + d.harvest[1:].sum(axis=0)
+    ln_k_andreafsky = np.maximum(by_period(d.andreafsky_weir / share, lower_run, 2.5), 2.0)
+    andreafsky = lower_run / by_year(ln_k_andreafsky)
+    middle_run = np.maximum(escapement + d.harvest[3] - andreafsky, 1.0)
+    # Some fish must be left to go upriver in every year.
+    left = np.maximum(escapement - andreafsky, 0.1 * escapement)
+    ln_k_anvik = np.maximum(
+        by_period(d.anvik_sonar, middle_run, 1.2), np.log(1.3 * middle_run / left).max()
+    )
+    upriver = left - middle_run / by_year(ln_k_anvik)
+    forks = np.log([d.andreafsky_east_aerial / share, d.andreafsky_west_aerial / (1 - share)])
+    return {
+        "ln_alpha": ln_alpha,
+        "beta": beta,
+        "phi": phi,
+        "omega0": 0.0,
+        "ln_recruits": np.log(recruits),
+        "ln_maturity": ln_maturity.mean(),
+        "maturity_dev": ln_maturity - ln_maturity.mean(),
+        "ln_k_weir": scale(np.log(d.weirs), upriver),
+        "ln_k_aerial": scale(np.log(d.aerials), escapement),
+        "ln_sd_weir": -0.3,
+        "ln_sd_aerial": 0.0,
+        "east_fork_share": share,
+        "ln_k_andreafsky": ln_k_andreafsky,
+        "ln_k_andreafsky_aerial": mean_where_seen((np.log(andreafsky) - forks).ravel(), 1.5),
+        "ln_k_anvik": ln_k_anvik,
+        "ln_sd_anvik": -1.0,
+        "sonar_efficiency": 1.0,
+    }
+
+
+def _rough_escapement(d: Any) -> np.ndarray:
+    """Sonar passage less upriver harvest, and in other years the surveys scaled to it."""
+    harvest = d.harvest.sum(axis=0)
+    least = np.maximum(1.4 * d.escapement_floor, 0.5 * harvest)
+    ln_sonar = np.log(np.maximum(1.08 * (d.pilot_station - d.harvest[2:].sum(axis=0)), least))
+    typical = mean_where_seen(ln_sonar, np.log(np.maximum(3 * harvest, 2 * least).mean()))
+    anchor = ln_sonar if np.isfinite(ln_sonar).any() else np.full(harvest.size, typical)
+    surveys = np.log(np.vstack([*(d[name] for name in MAIN_SERIES[1:]), d.weirs, d.aerials]))
+    scaled = surveys + mean_where_seen(anchor - surveys, np.nan)[:, None]
+    from_surveys = mean_where_seen(np.vstack([scaled, np.full(harvest.size, typical)]).T, typical)
+    return np.maximum(np.exp(np.where(np.isnan(ln_sonar), from_surveys, ln_sonar)), least)
+
+
+def _ln_steepness(by_brood: np.ndarray) -> np.ndarray:
+    """The maturity curve through each brood's cumulative share at the most telling age."""
+    mature = np.clip(np.cumsum(by_brood, axis=0)[:-1] / by_brood.sum(axis=0), 0.03, 0.97)
+    age = np.argmin(np.abs(mature.mean(axis=1) - 0.5))
+    drop = np.log(1 / mature[age] - 1) - np.log(1 / MATURE_AT_LAST_AGE - 1)
+    return np.log(drop / (len(mature) - age))
+
+
+def uninformed(model: Model, data: YukonData) -> dict[str, Any]:
+    """Values to hold still: parameters that no count bears on, and any the settings fix."""
+    d, start = model.data, model.start
+    early = d["years"] <= d["transition_year"]
+    used = d["years"] <= d["last_year"]
+    seen = {name: np.isfinite(d[name]) for name in (*MAIN_SERIES, "weirs", "aerials")}
+    forks = seen["andreafsky_east_aerial"] | seen["andreafsky_west_aerial"]
+    n_peeled = int((~used).sum())
+    brood_used = np.arange(d["broods"].size) < d["broods"].size - n_peeled
+    periods = np.array([(used & early).any(), (used & ~early).any()])
+    informed = {
+        "ln_recruits": brood_used,
+        "maturity_dev": brood_used,
+        "ln_k_weir": seen["weirs"].any(axis=1),
+        "ln_k_aerial": seen["aerials"].any(axis=1),
+        "ln_sd_weir": seen["weirs"].any() | seen["andreafsky_weir"].any(),
+        "ln_sd_aerial": seen["aerials"].any() | forks.any(),
+        "east_fork_share": seen["andreafsky_weir"].any() | forks.any(),
+        "ln_k_andreafsky": periods,
+        "ln_k_andreafsky_aerial": forks.any(),
+        "ln_k_anvik": periods,
+        "ln_sd_anvik": seen["anvik_sonar"].any(),
+        "sonar_efficiency": seen["pilot_station"][d["years"] < d["first_full_sonar_year"]].any(),
+    }
+    held: dict[str, Any] = {}
+    for name, known in informed.items():
+        labels = model.parameters[name].labels
+        for index in np.flatnonzero(~known):
+            element = name if labels is None else f"{name}[{labels[index]}]"
+            held[element] = 0.0 if name == "maturity_dev" else start[name].flat[index]
+    for name, phase in data.phases.items():
+        if phase < 0:
+            if name not in model.parameters:
+                raise InputError(f"{name} cannot be fixed: it follows from the recruitments.")
+            held[name] = _HELD_AT.get(name, start[name])
+    return held
+
+
+# Where the authors' program holds the parameters that proj.ctl can fix.
+_HELD_AT = {"ln_alpha": 1.2, "beta": 0.7e-6, "phi": 0.0, "omega0": 0.0, "maturity_dev": 0.0}
