@@ -156,9 +156,10 @@ def _check_line_lengths(tokens: Tokens, rows: list[str], years: int) -> None:
 def _survey_names(kind: str, counts: np.ndarray, years: range) -> list[str]:
     names = [f"{kind}_{number + 1}" for number in range(len(counts))]
     for name, (year, count) in _KNOWN_COUNTS[kind].items():
-        matches = np.flatnonzero(counts[:, years.index(year)] == count) if year in years else []
-        if len(matches) == 1:
-            names[matches[0]] = name
+        if year in years:
+            matches = np.flatnonzero(counts[:, years.index(year)] == count)
+            if len(matches) == 1:
+                names[matches[0]] = name
     return names
 
 

@@ -79,15 +79,15 @@ def read_ages(
             source.findings.notice(f"{source.place()}: age {age} has no fish, and is dropped.")
         ages, summed = ages[seen[0] : seen[-1] + 1], summed[:, seen[0] : seen[-1] + 1]
 
-    if size_column is not None:
-        size = source.values(size_column)
+    size = source.values(size_column)
+    if not np.isnan(size).all():
         size[omitted | source.omitted(size_column) | (~aged & np.isnan(size))] = 0
     elif whole and full_total != 1 and totals.max() <= LARGEST_SAMPLE:
         size = totals
         source.notice(aged, "ages are taken as counts, and each year's total as its sample size.")
     else:
         size = np.where(aged, default_size, 0.0)
-        source.notice(aged, f"no sample_size column, so {default_size:g} a year is assumed.")
+        source.notice(aged, f"no sample sizes, so {default_size:g} a year is assumed.")
     return (
         pd.DataFrame(summed / divisor[:, None], index=source.years, columns=ages),
         pd.Series(size, index=source.years, name="sample_size"),

@@ -14,6 +14,7 @@ class Fault(NamedTuple):
     message: str
     column: Hashable = None
     year: int | None = None
+    is_shortage: bool = False  # too few values, rather than a wrong one
 
     @property
     def place(self) -> str:

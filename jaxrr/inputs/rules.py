@@ -78,7 +78,7 @@ def _ages(data: kinds.SurveyedData) -> Iterator[Fault]:
         year = int(ages.years[row])
         yield Fault("ages", f"the ages for {year} sum to {totals[row]:.4g}, not 1.", year=year)
     if not (size.matrix > 0).any():
-        yield Fault("sample_size", "no year has an age sample.")
+        yield Fault("sample_size", "no year has an age sample.", is_shortage=True)
     if len(ages.years) <= (oldest := int(data.ages.columns[-1])):
         yield Fault(
             "ages",
@@ -96,7 +96,7 @@ def _yukon(data: kinds.YukonData) -> Iterator[Fault]:
     for counts in (main, Values(data, "weirs"), Values(data, "aerials")):
         yield from _lognormal(counts)
     if not main.given.any():
-        yield Fault("main", "there are no counts at all.")
+        yield Fault("main", "there are no counts at all.", is_shortage=True)
     sd = Values(data, "pilot_station_sd")
     passage = main.matrix[:, :1]
     yield from sd.where(
@@ -122,7 +122,7 @@ def _yukon_settings(data: kinds.YukonData) -> Iterator[Fault]:
         if not isinstance(value, Real) or not 0 < float(value) < math.inf:
             yield Fault(name, f"must be a number above 0, not {value!r}.")
     for name in {**kinds.YUKON_BOUNDS, **data.bounds}:
-        bounds = data.bounds.get(name, ())
+        bounds = data.bounds.get(name, (math.nan, math.nan))
         if name not in kinds.YUKON_BOUNDS:
             yield Fault("bounds", "the model has no such parameter.", name)
         elif np.shape(bounds) != (2,) or not -math.inf < bounds[0] < bounds[1] < math.inf:
@@ -140,7 +140,7 @@ def _run(data: kinds.RunData) -> Iterator[Fault]:
     index_cvs = Values(data, "index_cvs")
     yield from _cvs(index_cvs, indices.given & index_cvs.given.any(axis=0))
     if not (counts.given & counts.only("escapement", "run")).any():
-        yield Fault("counts", "no year has an escapement or a run, so the stock has no scale.")
+        yield Fault("counts", "no year has an escapement or a run.", is_shortage=True)
 
 
 def _broods(data: kinds.SpawnerRecruitData) -> Iterator[Fault]:
@@ -151,7 +151,7 @@ def _broods(data: kinds.SpawnerRecruitData) -> Iterator[Fault]:
     yield from _not_percents(broods, ~fish)
     if (count := len(broods.years)) < MIN_BROODS:
         message = f"the table ends with {count} complete broods; a fit needs {MIN_BROODS} or more."
-        yield Fault("broods", message, year=int(broods.years[-1]))
+        yield Fault("broods", message, year=int(broods.years[-1]), is_shortage=True)
     elif np.ptp(broods.matrix[:, 0]) == 0:
         yield Fault("broods", "every brood has the same spawners: no curve fits.", "spawners")
 
@@ -160,4 +160,5 @@ def _escapement(data: kinds.EscapementData) -> Iterator[Fault]:
     escapement = Values(data, "escapement")
     yield from _in_range(escapement)
     if (count := int(escapement.given.sum())) < MIN_ESCAPEMENTS:
-        yield Fault("escapement", f"{count} counts are too few; {MIN_ESCAPEMENTS} are needed.")
+        message = f"{count} counts are too few; {MIN_ESCAPEMENTS} are needed."
+        yield Fault("escapement", message, is_shortage=True)

@@ -72,6 +72,7 @@ def _read_broods(
     values["spawner_cv"] = read_cvs(source, values["spawners"], cv, sd)
     complete = ~np.isnan(values["spawners"] + values["recruits"])
     if not complete.any():
+        source.findings.raise_problems()
         raise InputError(f"{source.place()}: no row has both spawners and recruits.")
     source.notice(~complete, "spawners or recruits are missing for {years}; left out.")
     has_cv = ~np.isnan(values["spawner_cv"])

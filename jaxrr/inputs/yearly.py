@@ -105,7 +105,10 @@ class Origins:
             self._columns.update({(field, name): column for name, column in named.items()})
 
     def report(self, faults: Iterable[Fault], findings: Findings) -> None:
+        has_bad_cells = findings.has_problems
         for fault in faults:
+            if fault.is_shortage and has_bad_cells:
+                continue  # mending the cells may mend this too
             table = self._tables.get(fault.field)
             column = self._columns.get((fault.field, fault.column))
             if table is None:

@@ -26,7 +26,8 @@ _TABLE_NAMES = {
 }
 _REQUIRED = ("harvest", "main", "ages")
 _NOT_A_SURVEY = re.compile(
-    r"(^|[\W_])(notes?|comments?|remarks?|source|total|sum|average|mean|cv|sd|se|rating)($|[\W_])",
+    r"(^|[\W_])(notes?|comments?|remarks?|rating)($|[\W_])|^(cv|sd)[\W_]|(^|[\W_])(cv|sd|se)\W*$|"
+    r"^(source|total|sum|average|mean)([\W_]+(all|counts?|weirs?|aerials?))*\W*$",
     re.IGNORECASE,
 )
 

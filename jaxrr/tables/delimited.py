@@ -16,6 +16,7 @@ from jaxrr.tables.text import decode
 # The comma comes last, so it loses a tie: it is the only one that also occurs inside numbers.
 _SEPARATORS = ("\t", ";", "|", ",")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _FIGURE = re.compile(r"\s*[-+]?\d[\d.,/:-]*\s*")
 _SAMPLE_CHARACTERS = 8_000
 
@@ -23,6 +24,7 @@ _SAMPLE_CHARACTERS = 8_000
 def read_delimited(content: bytes, path: Path, encoding: str | None) -> Grid:
     text, notices = decode(content, path, encoding)
     check_size(str(path), text.rstrip(",;\t \n").count("\n") + 1, 1)
+    text = _CODE_FENCE.sub("", text)
     if declared := _DECLARED.match(text):
         separator, text = declared[1], "\n" + text[declared.end() :]
     else:

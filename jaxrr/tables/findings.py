@@ -16,7 +16,7 @@ class Findings:
     def __init__(self) -> None:
         self._problems: dict[str, None] = {}
         self._notices: dict[str, None] = {}
-        self._faulty_cells: set[str] = set()
+        self._faulty_places: set[str] = set()
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -28,11 +28,18 @@ class Findings:
     def problem(self, place: str, message: str) -> None:
         self._problems[f"{place}: {message}"] = None
 
-    def cell_problem(self, place: str, message: str) -> None:
-        """Record a cell's first problem only: an unreadable value is not also missing."""
-        if place not in self._faulty_cells:
-            self._faulty_cells.add(place)
+    def cell_problem(self, place: str, message: str, *, once_for: str | None = None) -> None:
+        """Record a cell's first problem only: an unreadable value is not also missing.
+
+        Of the problems that share a `once_for`, only the first is shown.
+        """
+        if not {place, once_for} & self._faulty_places:
             self.problem(place, message)
+        self._faulty_places.update({place, once_for or place})
+
+    @property
+    def has_problems(self) -> bool:
+        return bool(self._problems)
 
     @contextmanager
     def collecting(self) -> Iterator[None]:

@@ -131,7 +131,8 @@ def data_rows(
     """The numbers of the data rows. Any other row with figures must be plainly a summary."""
     header = [simplify(as_text(cell)) for cell in grid.rows[header_row]]
     body = {number: row for number, row in grid.rows.items() if number > header_row}
-    kept, skipped = [], []
+    kept: list[int] = []
+    skipped: list[int] = []
     in_summary = False
     keyed = {n for n, row in body.items() if _is_data(row, key_column, key)}
     last_keyed = max(keyed, default=0)

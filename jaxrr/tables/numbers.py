@@ -33,6 +33,10 @@ class CellError(ValueError):
     """Why one cell cannot be read. The caller knows where the cell is."""
 
 
+class UnknownDecimalError(CellError):
+    """A value such as 1,234 in a table that does not show which mark is the decimal one."""
+
+
 def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in MISSING_MARKS
 
@@ -95,9 +99,9 @@ def _choose_reading(text: str, decimal: str | None) -> float:
         raise CellError(f"{quoted(text)} is not a number. Leave the cell blank if there is none.")
     if decimal is None:
         if len(set(found.values())) > 1:
-            raise CellError(
-                f"{quoted(text)} may be {found['.']:.12g} or {found[',']:.12g}. Name the decimal "
-                "mark with --decimal point or --decimal comma."
+            raise UnknownDecimalError(
+                f"{quoted(text)} may be {found['.']:.12g} or {found[',']:.12g}. Name this table's "
+                "decimal mark with --decimal point or --decimal comma."
             )
         return next(iter(found.values()))
     if decimal not in found:

@@ -20,6 +20,7 @@ from jaxrr.tables.findings import Findings, quoted
 from jaxrr.tables.grid import Grid, ReadOptions, simplify
 from jaxrr.tables.keys import Key, date_key, text_key, year_key
 from jaxrr.tables.layout import Column, find_header, no_table_error
+from jaxrr.tables.numbers import is_number
 from jaxrr.tables.table import Table
 from jaxrr.tables.text import read_bytes
 
@@ -125,13 +126,13 @@ class TableSet:
 
     def _only_grid(self, file: Path) -> Grid:
         grids = [load() for load in self._sheets(file).values()]
-        filled = [grid for grid in grids if grid.rows] or grids
-        if len(filled) != 1:
+        tables = [grid for grid in grids if len(grids) == 1 or _has_figures(grid)]
+        if len(tables) != 1:
             raise InputError(
-                f"{file} has {len(filled)} sheets, but in a folder each file is one table. "
-                "Give the workbook itself as the input, or keep one sheet."
+                f"{file} has {len(tables)} sheets of figures, but in a folder each file is one "
+                "table. Give the workbook itself as the input, or keep one sheet."
             )
-        return filled[0]
+        return tables[0]
 
     def _sheets(self, file: Path) -> dict[str, Callable[[], Grid]]:
         content = read_bytes(file)
@@ -142,3 +143,7 @@ class TableSet:
         book = Workbook(content, file)
         self._hidden |= book.hidden
         return {sheet: partial(book.grid, sheet) for sheet in book.sheets}
+
+
+def _has_figures(grid: Grid) -> bool:
+    return sum(any(map(is_number, row)) for row in grid.rows.values()) > 1

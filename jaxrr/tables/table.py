@@ -16,6 +16,7 @@ from jaxrr.tables.keys import Key, evident_day_order, parse_date, parse_year
 from jaxrr.tables.layout import Column
 from jaxrr.tables.numbers import (
     CellError,
+    UnknownDecimalError,
     is_missing,
     is_omitted,
     parse_number,
@@ -164,9 +165,12 @@ class Table:
             return np.nan
         try:
             return parse_number(cell, self._decimal.mark_for(cell))
+        except UnknownDecimalError as error:
+            # One option settles every such cell, so one message is enough.
+            self.findings.cell_problem(self.place(row, column), str(error), once_for=self.place())
         except CellError as error:
             self.problem(row, column, str(error))
-            return np.nan
+        return np.nan
 
     def has_percent_signs(self, column: Column) -> bool:
         """Whether values are written like 12%, which `numbers` gives as 0.12."""
