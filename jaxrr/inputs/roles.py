@@ -74,7 +74,8 @@ class Roles:
 
     @property
     def by_brood(self) -> bool:
-        return self.table.key_column.is_named(*BROOD_YEAR_NAMES)
+        key = self.table.key_column
+        return key.is_named(*BROOD_YEAR_NAMES) or simplify(key.unit) == "brood"
 
     def assign(self, name: str, column: Column, *, overriding: set[Column]) -> bool:
         """Give the column the role that `name` spells, unless a chosen column has it already."""
@@ -132,7 +133,19 @@ def find_roles(table: Table, mapping: Mapping[str, str]) -> Roles:
     _settle_by_context(roles)
     if not mapping:
         _settle_by_position(roles)
+    for role, column in roles.named.items():
+        if role in _COUNT_ROLES and table.has_percent_signs(column):
+            table.findings.problem(table.place(column=column), "holds percents, not fish.")
     return roles
+
+
+def is_brood_table(table: Table) -> bool:
+    """Whether the columns are recruits beside a brood year, rather than a year's run."""
+    named = {_ROLES.get(simplify(column.bare_header)) for column in table.columns}
+    has_brood_year = any(column.is_named(*BROOD_YEAR_NAMES) for column in table.columns)
+    return (
+        has_brood_year and bool(named & {"recruits", "return"}) and not named & {"run", "harvest"}
+    )
 
 
 def _names_to_try(column: Column) -> list[str]:

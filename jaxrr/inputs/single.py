@@ -9,12 +9,13 @@ import pandas as pd
 
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import EscapementData, RunData, SpawnerRecruitData
-from jaxrr.inputs.roles import ROLE_HELP, Roles, find_roles
+from jaxrr.inputs.roles import ROLE_HELP, Roles, find_roles, is_brood_table
 from jaxrr.inputs.rules import faults
 from jaxrr.inputs.run import read_cvs, read_run
 from jaxrr.inputs.settings import read_settings
 from jaxrr.inputs.yearly import Origins, YearlyTable
 from jaxrr.tables.grid import simplify
+from jaxrr.tables.keys import BROOD_YEAR_NAMES
 from jaxrr.tables.reader import TableSet, year_key
 
 
@@ -23,7 +24,9 @@ def read_single(
 ) -> RunData | SpawnerRecruitData | EscapementData:
     year_roles = [role for role in columns if simplify(role) in ("year", "broodyear")]
     key = year_key(*(columns[role] for role in year_roles))
-    table = tables.table(tables.only(key), key)
+    table = tables.table(chosen := tables.only(key), key)
+    if not year_roles and is_brood_table(table):
+        table = tables.table(chosen, year_key(*BROOD_YEAR_NAMES))
     name = default_name
     with tables.findings.collecting():
         name = read_settings(tables, is_yukon=False).texts.get("name") or name

@@ -63,6 +63,10 @@ def quoted(value: object) -> str:
     return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'
 
 
+def listed(names: list[str], most: int = 30) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
 def spans(numbers: Iterable[int]) -> str:
     """Years or rows in brief: 1983-1985, 1991."""
     runs: list[list[int]] = []

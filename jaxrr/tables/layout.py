@@ -9,7 +9,7 @@ from itertools import pairwise, zip_longest
 from jaxrr.errors import InputError
 from jaxrr.tables.findings import Findings, quoted, spans
 from jaxrr.tables.grid import Cell, Grid, Unreadable, as_text, column_letters, simplify
-from jaxrr.tables.keys import Key
+from jaxrr.tables.keys import Key, parse_year
 from jaxrr.tables.numbers import is_missing, is_number
 
 SUMMARY = re.compile(
@@ -18,7 +18,8 @@ SUMMARY = re.compile(
     re.IGNORECASE,
 )
 SCALED = re.compile(
-    r"thousands?|millions?|\b1?,?000['’]?s\b|[x×*] ?1[,. ]?000|\(['’]?1?,?000\)|\b10\^[36]\b",
+    r"thousands?|millions?|\b1?,?000['’]?s\b|[x×*] ?1[,. ]?000|\(['’]?1?,?000\)|\b10\^[36]\b"
+    r"|\((k|mil)\.?\)",
     re.IGNORECASE,
 )
 _REMARK = re.compile(r"#(?!N/A|#+$|[A-Z/0]+[!?])|[*†‡] ?[a-z]|(notes?|sources?)\b", re.IGNORECASE)
@@ -139,6 +140,7 @@ def data_rows(
     for number, row in body.items():
         place = f"{grid.place}, row {number}"
         label = as_text(cell_at(row, key_column.position))
+        mistyped = label[:1].isdigit() and len(label) <= 5 and label.isalnum()
         if key_column.is_named(label) and kept:
             if [simplify(as_text(cell)) for cell in row] != header:
                 findings.problem(place, "a second table starts here. Give it a file or sheet.")
@@ -146,7 +148,7 @@ def data_rows(
         elif number in keyed:
             kept.append(number)
             in_summary = False
-        elif _is_summary(row, label) or (in_summary and number > last_keyed):
+        elif _is_summary(row, label) or (in_summary and number > last_keyed and not mistyped):
             skipped.append(number)
             in_summary = True
         elif _is_remark(row, label, below_data=number > last_keyed):
@@ -164,7 +166,6 @@ def data_rows(
             findings.notice(
                 f"{grid.place}, row {number}: mentions {quoted(scale[0])}. Values are not scaled."
             )
-    _check_widths(grid, header_row, kept, findings)
     return kept
 
 
@@ -182,8 +183,9 @@ def _is_summary(row: list[Cell], label: str) -> bool:
     if span := _YEAR_SPAN.fullmatch(label):
         return (int(span[2]) - int(span[1])) % 100 > 1  # 2014-15 is a season
     words = next((cell for cell in (label, *row) if cell != "" and not is_number(cell)), "")
-    if words != label and len(as_text(words).split()) > 2:
-        return False  # a comment beside a row whose key is wrong
+    if words != label and (label or len(as_text(words).split()) > 2):
+        # Anything longer may be a comment beside a row whose key is wrong.
+        return SUMMARY.fullmatch(as_text(words).rstrip(":")) is not None
     return SUMMARY.search(as_text(words)) is not None
 
 
@@ -195,35 +197,5 @@ def _is_remark(row: list[Cell], label: str, *, below_data: bool) -> bool:
         return True
     # A footnote that was split at its commas, as in: a Counted by Smith et al., 2015
     sentence = len(label.split()) > 2 and not label[:1].isdigit()
-    return below_data and sentence and isinstance(filled[0], str)
-
-
-def _check_widths(grid: Grid, header_row: int, rows: list[int], findings: Findings) -> None:
-    """In a text file, a separator too many or too few moves values into the wrong columns."""
-    if grid.separator is None or not rows:
-        return
-    header = max((grid.rows[n] for n in range(header_row, rows[0]) if n in grid.rows), key=len)
-    last_named = max(i for i, cell in enumerate(header) if cell != "")
-    even = len({len(grid.rows[number]) for number in rows}) == 1
-    short = []
-    for number in rows:
-        row = grid.rows[number]
-        split_number = grid.separator == "," and not even and _may_hold_split_number(row)
-        too_long = any(row[len(header) :]) or (len(row) > len(header) and split_number)
-        if too_long or (grid.separator == " " and len(row) < len(header)):
-            findings.problem(
-                f"{grid.place}, row {number}",
-                f"{len(row)} cells under a header of {len(header)}. Look for a separator too "
-                "many or too few; a number such as 12,345 needs quotation marks in a CSV file.",
-            )
-        elif len(row) <= last_named:
-            short.append(number)
-    if short:
-        findings.notice(
-            f"{grid.place}: fewer cells than the header in row {spans(short)}. The last columns "
-            "are taken as blank."
-        )
-
-
-def _may_hold_split_number(row: list[Cell]) -> bool:
-    return re.search(r"(^|,)\d{1,3},\d{3}(\.\d+)?,", ",".join(map(as_text, row))) is not None
+    amounts = all(is_number(cell) and not parse_year(cell) for cell in filled[1:])
+    return below_data and sentence and not amounts

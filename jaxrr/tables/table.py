@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxrr.tables import layout
+from jaxrr.tables import layout, shifts
 from jaxrr.tables.decimal_mark import DecimalMark
-from jaxrr.tables.findings import Findings, quoted, spans
+from jaxrr.tables.findings import Findings, listed, quoted, spans
 from jaxrr.tables.grid import Cell, Grid, ReadOptions, as_text, column_letters
 from jaxrr.tables.keys import Key, evident_day_order, parse_date, parse_year
 from jaxrr.tables.layout import Column
@@ -40,6 +40,10 @@ class Table:
         columns = layout.name_columns(grid, self.header_row, key_position, key)
         self.key_column = columns[key_position]
         self.row_numbers = layout.data_rows(grid, self.header_row, self.key_column, key, findings)
+        shifts.check_widths(grid, self.header_row, self.row_numbers, findings)
+        shifts.check_spills(
+            grid, columns[: len(grid.rows[self.header_row])], self.row_numbers, findings
+        )
         self._cells = {
             column: [layout.cell_at(grid.rows[n], column.position) for n in self.row_numbers]
             for column in columns
@@ -94,7 +98,7 @@ class Table:
 
     def describe_columns(self) -> str:
         headers = [quoted(c.header) for c in (self.key_column, *self.columns) if c.header]
-        return f"The columns are {', '.join(headers[:30])}{' ...' * (len(headers) > 30)}."
+        return f"The columns are {listed(headers)}."
 
     def cells(self, column: Column) -> list[Cell]:
         """The raw cells. Unlike the typed readers, this does not count the column as used."""
@@ -188,7 +192,7 @@ class Table:
             if column not in self._used
         ]
         if unused:
-            self.findings.notice(f"{self.grid.place}: not used: {', '.join(unused)}.")
+            self.findings.notice(f"{self.grid.place}: not used: {listed(unused)}.")
 
     def _use(self, column: Column | None) -> list[Cell]:
         column = column or self.key_column

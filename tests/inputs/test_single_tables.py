@@ -170,12 +170,19 @@ def test_broods(read, header):
         ("spawners,recruits", "first,second", "found no column of escapement or spawners"),
         ("year,spawners,recruits", "brood,recr_all,spawn_all", "found no column"),
         ("spawners,recruits", "escapement,return", "a brood's recruits or a year's run"),
+        (",50", ",50%", "holds percents"),
         ("spawners", "spawners (log)", "found no column"),
     ],
 )
 def test_unusable_broods_are_named(read, old, new, message):
     with pytest.raises(InputError, match=message):
         read(BROODS.replace(old, new))
+
+
+def test_broods_are_indexed_by_brood_year_when_there_are_two_years(read):
+    rows = "".join(f"{year + 4},{year},{year % 100},50\n" for year in range(2001, 2005))
+    data = read("Return year,Brood year,Escapement,Return\n" + rows)
+    assert data.broods["spawners"].to_dict() == {2001: 1, 2002: 2, 2003: 3, 2004: 4}
 
 
 def test_a_rate_or_a_stray_column_is_not_taken_for_a_count(read):
