@@ -13,7 +13,7 @@ from jaxrr.errors import InputError
 MOST_PROBLEMS = 20
 
 
-def row_name(index: pd.Index, position: int) -> str:
+def row_name(index: pd.Index, position: int | np.integer) -> str:
     """A row as its owner knows it: 'year 1985', 'date 2011-07-02, hour 3', or 'row 4'."""
     labels = index[position] if isinstance(index, pd.MultiIndex) else (index[position],)
     return ", ".join(
@@ -104,3 +104,23 @@ def check_count_table(table: pd.DataFrame, what: str) -> pd.DataFrame:
 def check_fraction(what: str, value: float) -> None:
     if not 0 < value < 1:
         raise InputError(f"{what} is {value:g}; it must lie between 0 and 1 (0.9 means 90%)")
+
+
+def check_years(index: pd.Index, what: str) -> pd.Index:
+    """The index as whole years, if it is one."""
+    years = pd.to_numeric(pd.Series(index), errors="coerce").to_numpy(float)
+    refuse(
+        f"{what}: row {at + 1} has {_shown(index[at])} for its year; index the table by whole years"
+        for at in np.flatnonzero(~np.isfinite(years) | (years != np.round(years)))
+    )
+    whole = pd.Index(years.astype(int), name=index.name or "year")
+    check_unique(whole, what)
+    return whole
+
+
+def check_dates(values: pd.Series, what: str, *, blanks: bool = False) -> pd.Series:
+    """The values as days. Text must be year first, since 07/08 has two readings."""
+    dates = pd.to_datetime(values.astype("string"), format="ISO8601", errors="coerce")
+    bad = dates.isna() & values.notna() if blanks else dates.isna()
+    refuse(rows_where(values, bad, what, "write it as year-month-day, like 2011-07-14"))
+    return dates.dt.normalize()
