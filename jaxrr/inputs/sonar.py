@@ -19,6 +19,11 @@ _MINUTES = ("minutes", "minutes counted", "min", "duration")
 _HOUR = ("hour", "time", "hr")
 _BANKS = ("right", "left", "north", "south", "east", "west")
 _CLOCK = re.compile(r"(\d{1,2})(?:[.,]0+|:[0-5]\d(?::\d\d)?|00)? ?([ap]m)?", re.IGNORECASE)
+_NOT_A_SPECIES = re.compile(
+    r"%|(?<![a-z])(bank|side|total|sum|all|time|min|minutes|duration|range|visibility|depth|percent"
+    r"|proportion|notes?|comments?|observer)(?![a-z])",
+    re.IGNORECASE,
+)
 _SEXES = {"m": "male", "f": "female"}
 
 
@@ -70,12 +75,14 @@ def read_species_counts(
 ) -> PlainTable:
     """date, any bank, and every other column as a species, but for times, totals and notes."""
     table, keys = _dated(source, options, year)
-    others = ("bank", "side", *_HOUR, *_MINUTES, "total", "range", "notes", "comments", "observer")
     for column in table.columns:
-        if column.header and not column.is_named(*others):
+        other = column.is_named(*_HOUR) or _NOT_A_SPECIES.search(column.header)
+        if column.header and not other:
             if column.header.casefold() in keys:
                 table.findings.problem(table.place(column=column), "this column is given twice.")
             keys[column.header.casefold()] = plain.read_counts(table, column)
+    names = ", ".join(quoted(name) for name in keys if name not in ("date", "bank"))
+    table.findings.notice(f"{table.place()}: the species are taken to be {names or 'none'}.")
     return plain.finish(table, plain.by_file_row(table, keys))
 
 

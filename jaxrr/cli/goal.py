@@ -1,0 +1,73 @@
+"""Reference points, yield profiles and an escapement goal from your own draws."""
+
+from __future__ import annotations
+
+import argparse
+
+from jaxrr.cli import classical_options as shared
+from jaxrr.cli.goal_options import (
+    add_goal_arguments,
+    goal_criteria,
+    print_goal,
+    read_past_escapements,
+)
+from jaxrr.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "draws", metavar="DRAWS", help="a table of ln_alpha, beta and, optionally, sigma and phi"
+    )
+    parser.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="ROLE=HEADER",
+        help="say which column is ln_alpha, alpha, ln_alpha_corrected, beta, sigma or phi",
+    )
+    parser.add_argument(
+        "--beta-per",
+        type=float,
+        default=1.0,
+        metavar="FISH",
+        help="beta is per this many fish (default: 1)",
+    )
+    add_goal_arguments(parser)
+    shared.add_file_arguments(parser)
+    shared.add_out_argument(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from jaxrr.analysis.goal_tables import goal_tables
+    from jaxrr.analysis.observed import classical_notices, observed_escapement
+    from jaxrr.inputs.draws import read_draws
+    from jaxrr.salmon.goals import analyse_goals
+
+    criteria = goal_criteria(args)
+    if not 0 < args.beta_per < float("inf"):
+        raise InputError(f"--beta-per is {args.beta_per:g}; give a number of fish, such as 1e6.")
+    if malformed := [pair for pair in args.column if "=" not in pair.strip("=")]:
+        raise InputError(f"--column {malformed[0]}: write it as ROLE=HEADER, such as beta=b.")
+    options = shared.read_options(args)
+    table = read_draws(args.draws, dict(pair.split("=", 1) for pair in args.column), options)
+    draws = table.frame.assign(beta=table.frame["beta"] / args.beta_per)
+    notices, inputs, escapement = list(table.notices), [table.source], None
+    if data := read_past_escapements(args):
+        escapement = observed_escapement(data)
+        notices, inputs = notices + classical_notices(data), [*inputs, *data.sources]
+    if draws["beta"].median() > 0.05:
+        notices.append("beta is very large for a value per fish. If it is scaled, give --beta-per.")
+
+    with shared.about(args.draws):
+        goals = analyse_goals(
+            draws, curve=args.curve, bias_correction=args.bias_correction, hilborn=args.hilborn
+        )
+    found = goals.goal_range(*criteria)
+    tables = goal_tables(goals, found, proposed=args.goal, escapement=escapement, level=args.level)
+    print(f"{goals.n_draws:,} draws; {goals.convention}; {100 * args.level:g}% intervals")
+    shared.print_table(tables["reference_points"][["name", "median", "lower", "upper"]])
+    print_goal(args, found, tables)
+    notices += goals.notices
+    shared.print_notes(notices)
+    shared.save_tables(args, "goal", tables, inputs, convention=goals.convention, notices=notices)
+    return int(2 * goals.n_undefined >= goals.n_draws)

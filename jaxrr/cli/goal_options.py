@@ -1,0 +1,73 @@
+"""The options and the printed summary of every command that sets an escapement goal from draws."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+from jaxrr.cli.classical_options import print_status, print_table, read_options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxrr.inputs.data import StockData
+    from jaxrr.salmon.goal_range import Criterion, GoalRange
+
+
+def add_goal_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reference points and goal")
+    group.add_argument("--curve", choices=("ricker", "beverton-holt"), default="ricker")
+    group.add_argument(
+        "--no-bias-correction",
+        dest="bias_correction",
+        action="store_false",
+        help="use the median curve, not the mean one",
+    )
+    group.add_argument("--hilborn", action="store_true", help="approximate S_msy as Hilborn did")
+    for end, fraction in (("lower", 0.8), ("upper", 0.9)):
+        group.add_argument(
+            f"--{end}-criterion",
+            nargs=2,
+            type=float,
+            default=[fraction, 0.7],
+            metavar=("FRACTION", "PROBABILITY"),
+            help=f"the {end} end needs this fraction of MSY with over this probability "
+            f"(default: {fraction} 0.7)",
+        )
+    group.add_argument(
+        "--goal", nargs=2, type=float, metavar=("LOWER", "UPPER"), help="a proposed goal to judge"
+    )
+    group.add_argument(
+        "--escapement", metavar="INPUT", help="past escapements to judge by the goal"
+    )
+    group.add_argument("--level", type=float, default=0.9, help="of intervals (default: 0.9)")
+
+
+def goal_criteria(args: argparse.Namespace) -> tuple[Criterion, Criterion]:
+    """The two criteria, once every goal option has been checked."""
+    from jaxrr.salmon.checks import check_fraction
+    from jaxrr.salmon.curves import check_curve
+    from jaxrr.salmon.goal_range import Criterion, check_goal
+
+    check_fraction("--level", args.level)
+    check_curve(args.curve, args.hilborn)
+    if args.goal:
+        check_goal(*args.goal)
+    return Criterion(*args.lower_criterion), Criterion(*args.upper_criterion)
+
+
+def read_past_escapements(args: argparse.Namespace) -> StockData | None:
+    from jaxrr.sources import read_input
+
+    if not args.escapement:
+        return None
+    options = read_options(args)
+    return read_input(args.escapement, decimal=options.decimal, encoding=options.encoding)
+
+
+def print_goal(args: argparse.Namespace, found: GoalRange, tables: dict[str, pd.DataFrame]) -> None:
+    print(f"\n{found}")
+    if len(tables["stock_status"]):
+        print_status(tables["stock_status"], *(args.goal or (found.lower, found.upper)))
+    if args.goal:
+        print_table(tables["goal_probabilities"])
