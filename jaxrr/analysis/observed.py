@@ -26,7 +26,7 @@ def observed_escapement(data: StockData) -> pd.Series:
         counts = data.counts
         return counts["escapement"].fillna(counts["run"] - counts["harvest"])
     raise InputError(
-        f"{data.name} has no escapement series until a model estimates one; use `jaxrr assess`."
+        "this input has no escapement series until a model estimates one; use `jaxrr assess`."
     )
 
 
@@ -46,7 +46,7 @@ def observed_broods(
     escapement = observed_escapement(data)
     if not isinstance(data, RunData):
         raise InputError(
-            f"{data.name} has escapement alone. Add recruits, or runs and ages; or use "
+            "this input has escapement alone. Add recruits, or runs and ages; or use "
             "`jaxrr percentile`."
         )
     run = data.counts["run"].fillna(escapement + data.counts["harvest"])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -12,19 +13,22 @@ from jaxrr.errors import InputError
 from jaxrr.inputs import plain
 from jaxrr.inputs.plain import PlainTable
 from jaxrr.tables.findings import quoted, spans
+from jaxrr.tables.numbers import readings
 from jaxrr.tables.reader import Column, ReadOptions, Table, date_key
 
 _COUNT = ("count", "passage", "fish")
 _MINUTES = ("minutes", "minutes counted", "min", "duration")
 _HOUR = ("hour", "time", "hr")
 _BANKS = ("right", "left", "north", "south", "east", "west")
-_CLOCK = re.compile(r"(\d{1,2})(?:[.,]0+|:[0-5]\d(?::\d\d)?|00)? ?([ap]m)?", re.IGNORECASE)
+_CLOCK = re.compile(r"(\d{1,2})(?::[0-5]\d(?::\d\d)?|00)? ?([ap]m)?", re.IGNORECASE)
 _NOT_A_SPECIES = re.compile(
     r"%|(?<![a-z])(bank|side|total|sum|all|time|min|minutes|duration|range|visibility|depth|percent"
-    r"|proportion|notes?|comments?|observer)(?![a-z])",
+    r"|proportion|notes?|remarks?|comments?|observer)(?![a-z])",
     re.IGNORECASE,
 )
-_SEXES = {"m": "male", "f": "female"}
+_SEXES = {"m": "male", "male": "male", "f": "female", "female": "female"}
+_UNKNOWN_SEXES = ("", "u", "unk", "unknown", "?")
+_SHORT_BANKS = {"r": "right", "rb": "right", "l": "left", "lb": "left"}
 
 
 def read_sonar_counts(
@@ -98,18 +102,26 @@ def read_age_samples(
         table,
         {
             "date": table.dates(year=year),
-            "sex": [_SEXES.get(text.casefold(), text.casefold()) for text in table.texts(sex)],
-            "age": [text.replace(",", ".") for text in table.texts(age)],
+            "sex": _labels(table, sex),
+            "age": [text.replace(",", ".") for text in _labels(table, age)],
             "count": plain.read_counts(table, count, blanks=False) if count else 1.0,
         },
     )
-    unknown = (frame["sex"] == "") | (frame["age"] == "")
+    unknown = frame["sex"].isin(_UNKNOWN_SEXES) | (frame["age"] == "")
     if unknown.any():
         rows = spans(frame.index[unknown])
         table.findings.notice(f"{table.place()}: left out, for want of age or sex: row {rows}.")
     odd = ~unknown & ~frame["age"].str.fullmatch(r"\d{1,2}(\.\d)?")
     plain.refuse_cells(table, age, odd.to_numpy(), "write an age like 4 or 0.3, or leave it blank.")
+    frame["sex"] = frame["sex"].map(_SEXES)
+    odd = ~unknown & frame["sex"].isna()
+    plain.refuse_cells(table, sex, odd.to_numpy(), "write male or female, or leave it blank.")
     return plain.finish(table, frame[~unknown])
+
+
+def _labels(table: Table, column: Column) -> list[str]:
+    texts = (unicodedata.normalize("NFKC", text) for text in table.texts(column))
+    return [text.casefold().rstrip(".") for text in texts]
 
 
 def _dated(
@@ -118,7 +130,8 @@ def _dated(
     table = plain.open_table(source, date_key(), options)
     keys: dict[str, object] = {"date": table.dates(year=year)}
     if bank := table.find("bank", "side"):
-        keys["bank"] = names = [text.casefold().removesuffix(" bank") for text in table.texts(bank)]
+        names = [text.removesuffix(" bank") for text in _labels(table, bank)]
+        keys["bank"] = [_SHORT_BANKS.get(name, name) for name in names]
         plain.refuse_cells(table, bank, np.array(names) == "", "name the bank.")
     return table, keys
 
@@ -137,7 +150,9 @@ def _count_columns(table: Table, keys: dict[str, object]) -> list[tuple[dict[str
 
 def _hours(table: Table, column: Column) -> list[int]:
     hours = []
-    for row, text in enumerate(table.texts(column)):
+    for row, text in enumerate(_labels(table, column)):
+        if len(values := set(readings(text).values())) == 1:
+            text = f"{values.pop():g}"
         # Read 100 as 01:00, not as 10 with a stray 0.
         match = _CLOCK.fullmatch(text.zfill(4) if len(text) == 3 and text.isdigit() else text)
         hour = int(match[1]) if match else 24

@@ -49,7 +49,13 @@ def hourly_passage(counts: pd.DataFrame, *, shortest: float | None = None) -> pd
     )
     wide = long.pivot(index="time", columns="bank").reindex(_season(time[minutes.notna()]))
     rates, hours = wide["rate"], pd.DatetimeIndex(wide.index)
-    checks.refuse(f"bank {b}: has no usable sample" for b in rates.columns[rates.isna().all()])
+    # One misspelt name would otherwise become a bank, and be filled in for the whole season.
+    usable = rates.count()
+    checks.refuse(
+        f"bank {bank!r} has {n:,} usable samples where another has {usable.max():,}: too few to "
+        f"fill from. Check its name, first used on {time[keys['bank'] == bank].min():%Y-%m-%d}"
+        for bank, n in usable[usable < usable.max() / 4].items()
+    )
     table = pd.concat(
         pd.DataFrame(
             {"date": hours.normalize(), "bank": bank, "hour": hours.hour}

@@ -160,3 +160,16 @@ def test_sonar_from_hourly_counts_in_either_layout(command, file, clock):
 def test_sonar_names_the_row(command, file, row, message):
     with pytest.raises(InputError, match=message):
         command("sonar", file("date,hour,count,minutes", "2011-07-01,0,5,30", row))
+
+
+def test_sonar_ages_as_a_crew_writes_them(command, file, capsys):
+    counts = file("Date;Passage", "13.07.2011;400")
+    rows = [
+        f"13.07.2011;{fish}" for fish in ("M;0,3", "Female.;0,3", "f;0,4", "F;0,4", "U;0,4", "M;")
+    ]
+    _, table = command("sonar", counts, "--ages", file("Date;Sex;Age", *rows, name="ages.csv"))
+    fish = table("composition").loc["season"].set_index(["sex", "age"])["fish"]
+    assert (fish["female", "all"], fish["all", "0.3"]) == (300, 200)
+    assert "row 6-7" in capsys.readouterr().out
+    with pytest.raises(InputError, match=r"row 2.*male or female"):
+        command("sonar", counts, "--ages", file("date,sex,age", "2011-07-13,n,4", name="ages.csv"))

@@ -61,9 +61,9 @@ def test_andrew_creek(example, published):
     assert list(broods["spawners"]) == list(table_12["spawners"])
     assert list(broods.query("status == 'extrapolated'").index) == [1991]
     assert_allclose(broods["exploitation"], table_12["exploitation"], atol=5.1e-4)
-    assert_allclose(broods["recruits"], table_12["recruits"], rtol=0.005)
+    assert_allclose(broods["recruits"], table_12["recruits"], atol=3.5)
     found = [result["fit"].estimates[name] for name in TABLE_13]
-    assert_allclose(found, list(TABLE_13.values()), rtol=1.2e-3)
+    assert_allclose(found, list(TABLE_13.values()), rtol=1e-3)
 
 
 TABLE_13 = {
