@@ -4,19 +4,16 @@ Names are imported on first use, so that `jaxrr --help` does not wait for JAX.
 """
 
 import importlib
-import os
-import sys
 from typing import Any
+
+from jaxrr import _jax_settings
 
 __version__ = "0.1.0"
 
-# Arrays that a user makes before the engine is first used must be float64 too.
-if "jax" in sys.modules:
-    sys.modules["jax"].config.update("jax_enable_x64", True)
-else:
-    os.environ["JAX_ENABLE_X64"] = "1"
+_jax_settings.apply()
 
 _HOMES = {
+    "analysis.modelling": ("leave_one_out", "model_for", "peeled_models"),
     "engine.batches": ("Batch", "fit_many"),
     "engine.devices": ("use_device",),
     "engine.fitting": ("fit",),
@@ -31,6 +28,8 @@ _HOMES = {
     "engine.studies": ("jitter", "retrospective", "sweep"),
     "engine.tracing": ("Objective",),
     "errors": ("InputError", "JaxrrError", "JaxrrWarning", "ModelError"),
+    "models.spawner_recruit": ("spawner_recruit_model",),
+    "models.state_space": ("state_space_model",),
     "models.yukon": ("yukon_model",),
     "sources": ("read_input",),
 }

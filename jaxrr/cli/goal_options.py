@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from jaxrr.cli.classical_options import print_status, print_table, read_options
+from jaxrr.cli.common import print_status, print_table, read_options
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,11 +13,12 @@ if TYPE_CHECKING:
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
-def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+def add_input_arguments(parser: argparse.ArgumentParser, also: str = "") -> None:
     parser.add_argument(
         "input",
         metavar="INPUT",
-        help="a bundled data set's name, a folder of CSV files, a table, a workbook or a .dat file",
+        help="a bundled data set's name, a folder of CSV files, a table, a workbook or a .dat file"
+        + also,
     )
     group = parser.add_argument_group("reading the input")
     group.add_argument(

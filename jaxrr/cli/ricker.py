@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from jaxrr.cli import classical_options as shared
+from jaxrr.cli import common as shared
 from jaxrr.cli.goal_options import (
     add_goal_arguments,
     goal_criteria,
@@ -105,7 +105,11 @@ def run(args: argparse.Namespace) -> int:
     if past is not data:
         notices += classical_notices(past)
     shared.print_notes(notices)
-    facts = {"convention": fit.convention, "warnings": fit.cautions, "notices": notices}
+    facts: dict[str, Any] = {
+        "convention": fit.convention,
+        "warnings": fit.cautions,
+        "notices": notices,
+    }
     shared.save_tables(args, "ricker", tables, dict.fromkeys(data.sources + past.sources), **facts)
     return int(bool(fit.faults))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from dataclasses import replace
 
-from jaxrr.cli import classical_options as shared
+from jaxrr.cli import common as shared
 from jaxrr.errors import InputError
 
 

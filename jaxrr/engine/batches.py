@@ -16,7 +16,7 @@ import pandas as pd
 
 from jaxrr.engine.checkpoints import Checkpoints
 from jaxrr.engine.chunks import Outcome, Request, failure, fit_chunk
-from jaxrr.engine.devices import chosen_device, current_devices, single_blas_thread, usable_cores
+from jaxrr.engine.devices import chosen_device, on_cpu, single_blas_thread, usable_cores
 from jaxrr.engine.model import Model
 from jaxrr.engine.progress import progress_bar
 from jaxrr.engine.results import Fit
@@ -102,7 +102,7 @@ def fit_many(
     labels = list(models) if isinstance(models, Mapping) else None
     queue = iter(models.values() if isinstance(models, Mapping) else models)
     if vectorize is None and client is None:
-        vectorize = current_devices()[0].platform != "cpu"
+        vectorize = not on_cpu()
     names = None if keep is None else (keep,) if isinstance(keep, str) else tuple(keep)
     request = Request(names, standard_errors, vectorize, chunk_size, chosen_device(), _hint(near))
     saved = Checkpoints(checkpoint, request)
@@ -142,9 +142,9 @@ def fit_many(
 
 
 def _hint(near: Fit | None) -> tuple[np.ndarray, np.ndarray] | None:
-    if near is None or near._inverse is None or not near.trusted:
+    if near is None or near._guide is None or not near.trusted:
         return None
-    return near._settings.phase > 0, near._inverse
+    return near._settings.phase > 0, near._guide
 
 
 def _check(chunk: list[Any], names: tuple[str, ...] | None) -> None:

@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxrr.engine import newton
 from jaxrr.engine.checks import FAILED, OK, WARNING
-from jaxrr.engine.devices import current_devices, use_device
+from jaxrr.engine.devices import current_devices, on_cpu, use_device
 from jaxrr.engine.fitting import conclude
 from jaxrr.engine.model import Model
 from jaxrr.engine.parameters import Layout
 from jaxrr.engine.results import Fit
+from jaxrr.engine.rivals import best_of_rivals
 from jaxrr.engine.solve import Solution, Task, solve, solve_program, solver_arguments, strays
 
 
@@ -49,29 +51,29 @@ def fit_chunk(models: list[Model], request: Request) -> list[Outcome]:
     with use_device(request.device):
         vectorize = request.vectorize
         if vectorize is None:
-            vectorize = current_devices()[0].platform != "cpu"
+            vectorize = not on_cpu()
         solutions = _solve_together(models, request) if vectorize else {}
         return [_fit_one(model, solutions.get(i), request) for i, model in enumerate(models)]
 
 
 def _fit_one(model: Model, solution: Solution | None, request: Request) -> Outcome:
     try:
-        settings, inverse = model._settings, _inverse(model, request)
+        settings, guide = model._settings, _guide(model, request)
         if solution is None or strays(settings, solution.values).any():
-            settings, solution = solve(model, settings, inverse=inverse)
-        fit = conclude(model, settings, solution, request.standard_errors)
-        if inverse is not None and not fit.converged:
-            fit = conclude(model, *solve(model, model._settings), request.standard_errors)
+            settings, solution = solve(model, settings, guide=guide)
+        if guide is not None and solution.status != newton.CONVERGED:
+            settings, solution = solve(model, model._settings)
+        fit = conclude(model, *best_of_rivals(model, settings, solution), request.standard_errors)
         return _outcome(fit, request.keep)
     except Exception as error:
         return failure(error)
 
 
-def _inverse(model: Model, request: Request) -> np.ndarray | None:
+def _guide(model: Model, request: Request) -> np.ndarray | None:
     if request.hint is None or model._settings.phase.max() > 1:
         return None
-    free, inverse = request.hint
-    return inverse if np.array_equal(free, model._settings.phase > 0) else None
+    free, guide = request.hint
+    return guide if np.array_equal(free, model._settings.phase > 0) else None
 
 
 def _solve_together(models: list[Model], request: Request) -> dict[int, Solution]:
@@ -84,7 +86,7 @@ def _solve_together(models: list[Model], request: Request) -> dict[int, Solution
     solutions = {}
     for form, members in groups.items():
         arguments = [
-            solver_arguments(models[i], models[i]._settings, inverse=_inverse(models[i], request))
+            solver_arguments(models[i], models[i]._settings, guide=_guide(models[i], request))
             for i in np.resize(members, lanes)
         ]
         stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *arguments)

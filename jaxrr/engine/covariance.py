@@ -43,6 +43,7 @@ def covariance(model: Model, settings: Settings, solution: Solution) -> Covarian
     if model._form.random:
         root = laplace.follow(solution.mode, root) + solution.mode.root
         flat = laplace.follow(solution.mode, flat)
+    root = model._form.complete_rows(root, settings.dependent)
     return Covariance(root, flat, members, downhill, on_bound, distance)
 
 

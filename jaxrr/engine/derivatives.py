@@ -9,13 +9,27 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxrr.engine.devices import on_cpu
 from jaxrr.engine.newton import Problem
 from jaxrr.engine.transforms import to_bounded
 
 
 def along_rows(function: Callable[[Array], Any], directions: Array) -> Any:
-    """`function` of each row, stacked."""
-    return jax.vmap(function)(directions)
+    """`function` of each row, stacked. On a CPU a loop stays in cache, and beats vectorising."""
+    return lax.map(function, directions) if on_cpu() else jax.vmap(function)(directions)
+
+
+def summed_over_rows(function: Callable[[Array], Any], directions: Array) -> Any:
+    """The sum of `function` over the rows."""
+    if not on_cpu():
+        return jax.tree.map(lambda each: each.sum(axis=0), jax.vmap(function)(directions))
+    function = jax.jit(function)
+    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(function, directions[0]))
+
+    def add(total: Any, direction: Array) -> tuple[Any, None]:
+        return jax.tree.map(jnp.add, total, function(direction)), None
+
+    return lax.scan(add, zeros, directions)[0]
 
 
 def exact_problem(
@@ -36,6 +50,6 @@ def exact_problem(
     def curvature(values: Array, weight: Array, memory: Any, free: Array) -> Array:
         slope = to_bounded(free, lower, upper).slope
         _, times_hessian = jax.linearize(lambda at: differentiated(at, weight)[1], values)
-        return along_rows(times_hessian, jnp.diag(slope)) * slope
+        return along_rows(times_hessian, jnp.eye(slope.size) * slope) * slope
 
     return Problem(evaluate, curvature)

@@ -40,6 +40,10 @@ def current_devices() -> list[Any]:
     return jax.local_devices() if name is None else _find(name)
 
 
+def on_cpu() -> bool:
+    return bool(current_devices()[0].platform == "cpu")
+
+
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))

@@ -45,7 +45,8 @@ def load(key: str, devices: Sequence[Any]) -> Any | None:
         payload = content[len(_HEADER) + 32 :]
         if content[: len(_HEADER) + 32] != _HEADER + _checksum(path, payload):
             return None
-        _link_lapack()
+        if b"lapack" in payload:
+            _link_lapack()
         program = serialize_executable.deserialize_and_load(
             *pickle.loads(payload), backend=devices[0].client, execution_devices=devices
         )

@@ -11,6 +11,7 @@ from jaxrr.engine.covariance import Covariance, covariance
 from jaxrr.engine.model import Model, Settings
 from jaxrr.engine.quantities import evaluate, spread_program
 from jaxrr.engine.results import Fit
+from jaxrr.engine.rivals import best_of_rivals
 from jaxrr.engine.solve import MAX_EVALUATIONS, Solution, solve
 from jaxrr.errors import InputError, JaxrrWarning
 
@@ -31,7 +32,7 @@ def fit(
     """
     if optimizer == "newton":
         settings, solution = solve(model, model._settings, max_evaluations=max_evaluations)
-        result = conclude(model, settings, solution, standard_errors)
+        result = conclude(model, *best_of_rivals(model, settings, solution), standard_errors)
     elif optimizer == "lbfgs":
         from jaxrr.engine.lbfgs import fit_by_lbfgs
 
@@ -73,7 +74,7 @@ def conclude(model: Model, settings: Settings, solution: Solution, standard_erro
         _checks=tuple(results),
         _on_bound=np.zeros(model._layout.size, dtype=bool) if found is None else found.on_bound,
         _root=found.root if found is not None and standard_errors else None,
-        _inverse=solution.inverse if finite else None,
+        _guide=solution.guide if finite else None,
     )
 
 

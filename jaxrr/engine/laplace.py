@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrr.engine.derivatives import exact_problem
+from jaxrr.engine.derivatives import exact_problem, summed_over_rows
 from jaxrr.engine.newton import Controls, Problem, State, minimise
 from jaxrr.engine.transforms import to_bounded
 
@@ -70,7 +70,7 @@ def marginal_problem(
             -unbounded,
             unbounded,
             integrated * 1,
-            jnp.zeros((size, size)) if root is None else root @ root.T,
+            jnp.zeros((size, size)) if root is None else root,
             (),
             Controls(tolerance=1e-19, max_evaluations=600, verify=True, reuse=warm, weight=weight),
         )
@@ -98,12 +98,12 @@ def marginal_problem(
             return jax.jvp(slope, (at,), (direction,))[1]
 
         # With the root held still, ½ Σ rᵀH(x)r over its columns has the gradient of ½ ln det H.
-        def half_trace(at: Array) -> Array:
-            columns = root.T[np.array(random)]
-            return jnp.sum(jax.vmap(curvature_along, in_axes=(None, 0))(at, columns)) / 2
+        def steepening(direction: Array) -> Array:
+            return jax.grad(curvature_along)(at_mode, direction) / 2
 
         joint = exact_problem(sprung or objective, -unbounded, unbounded)
-        gradient = jax.grad(half_trace)(at_mode) + joint.evaluate(pulled, weight, ())[2]
+        gradient = summed_over_rows(steepening, root.T[np.array(random)])
+        gradient += joint.evaluate(pulled, weight, ())[2]
         gradient -= hessian @ (root @ (gradient @ root))
         mode = Mode(at_mode, hessian, root, correction, pulled)
         return state.point.value + correction, state.point.penalty, gradient, mode

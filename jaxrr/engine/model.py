@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -64,6 +64,9 @@ class Model:
         labels: Labels for derived vectors and matrices, by name.
         options: Python values that may steer `if` statements and set lengths.
         start: `start(data)` returns starting values by name, which are moved within their bounds.
+        rivals: `rivals(values, data)` takes an optimum's parameters and yields paths away from it
+            that may lead to a lower one. A path is a dict of changed parameters, each with a first
+            axis for the steps. A fit restarts wherever the objective falls again along a path.
         simulate: `simulate(values, data, rng)` takes a fit's estimates, and returns new data and
             the parameter values that are true for them, each as a dict of what changed.
         sampler_hints: See `SamplerHints`.
@@ -79,6 +82,7 @@ class Model:
         labels: Mapping[str, Any] | None = None,
         options: Mapping[str, Any] | None = None,
         start: Callable[[Any], Mapping[str, ArrayLike]] | None = None,
+        rivals: Callable[[Any, Any], Iterable[Mapping[str, ArrayLike]]] | None = None,
         simulate: Callable[..., tuple[Mapping[str, Any], Mapping[str, Any]]] | None = None,
         sampler_hints: SamplerHints | None = None,
         name: str | None = None,
@@ -90,6 +94,7 @@ class Model:
         self._labels = {key: as_axes(key, value) for key, value in (labels or {}).items()}
         self._options = dict(options or {})
         self._start_rule = start
+        self._rivals = rivals
         self._simulate = simulate
         self._hints = sampler_hints or SamplerHints()
         self._layout = declared_layout(self.parameters)

@@ -21,7 +21,7 @@ from jaxrr.engine.transforms import to_bounded, to_free
 
 RUNNING, CONVERGED, OUT_OF_EVALUATIONS, STALLED, NOT_FINITE, MET_PENALTY = range(6)
 
-_STEPS_PER_HESSIAN = 60
+_LONGEST_STEP = 0.6  # for a parameter between two bounds, which lie 2 apart
 _MOST_BACKTRACKS = 25
 _STIFF_PENALTY = 1e3  # a trial step that costs this much has run into a wall
 _TIGHTENING = 100.0
@@ -39,7 +39,7 @@ class Controls(NamedTuple):
     tolerance: Any  # on the squared length of the Newton step, measured in SDs
     max_evaluations: Any
     verify: Any  # end on a fresh Hessian
-    reuse: Any  # begin with the inverse Hessian handed in
+    reuse: Any  # begin with the root handed in
     weight: Any  # on the penalties
 
 
@@ -54,7 +54,9 @@ class Point(NamedTuple):
 
 class Search(NamedTuple):
     point: Point
-    inverse: Array
+    root: Array
+    whitened: Array  # the gradient, times the root
+    heading: Array  # the direction is root @ heading
     direction: Array
     length: Array
     steps: Array
@@ -66,7 +68,7 @@ class Search(NamedTuple):
 
 class State(NamedTuple):
     point: Point
-    inverse: Array
+    root: Array  # root @ root.T is the current estimate of the inverse Hessian
     curvature: Array
     factor: Factor
     phase: Array
@@ -84,7 +86,7 @@ def minimise(
     lower: Array,
     upper: Array,
     phase: Array,
-    inverse: Array,
+    root: Array,
     memory: Any,
     controls: Controls,
 ) -> tuple[Array, State]:
@@ -115,27 +117,29 @@ def minimise(
             )
             curvature = jnp.where(active[:, None] & active, (curvature + curvature.T) / 2, 0.0)
             # The bend's size alone keeps steps near a bound short, whichever way they point.
-            factor = factorise(curvature + jnp.diag(jnp.abs(point.bend)), active)
-            return factor.root @ factor.root.T, curvature, factor
+            factor = factorise(curvature + jnp.eye(size) * jnp.abs(point.bend), active)
+            return factor.root, curvature, factor
 
-        # The first round of a phase or weight only evaluates, unless it was handed an inverse.
+        # The first round of a phase or weight only evaluates, unless it was handed a root.
         known = ~jnp.isnan(state.point.value)
-        inverse, curvature, factor = lax.cond(
-            known, refresh, lambda: (state.inverse, state.curvature, state.factor)
+        root, curvature, factor = lax.cond(
+            known, refresh, lambda: (state.root, state.curvature, state.factor)
         )
         search = _descend(
             probe,
             state.point,
-            inverse,
+            root,
             escape=jnp.where(known, factor.downhill, 0.0),
             two_bounds=two_bounds,
             tolerance=jnp.where(state.phase < phase.max(), 1e-4, controls.tolerance),
+            # A shifted Hessian is a poor guide, so it is replaced sooner.
+            most_steps=jnp.where(factor.shift > 0, 10 + size // 8, 20 + size // 2),
             budget=jnp.where(known | state.reuse, controls.max_evaluations - state.evaluations, 0),
             watch_penalty=~state.relaxed,
         )
         state = state._replace(
             point=search.point,
-            inverse=search.inverse,
+            root=search.root,
             curvature=curvature,
             factor=factor,
             reuse=jnp.array(False),
@@ -152,7 +156,7 @@ def minimise(
         round_of_steps,
         State(
             point=Point(free, nan, nan, zeros, zeros, memory),
-            inverse=inverse,
+            root=root,
             curvature=empty,
             factor=Factor(empty, nan, zeros),
             phase=jnp.min(jnp.where(phase > 0, phase, phase.max())),
@@ -199,11 +203,12 @@ def _decide(
 def _descend(
     probe: Callable[[Array, Any], Point],
     point: Point,
-    inverse: Array,
+    root: Array,
     *,
     escape: Array,
     two_bounds: Array,
     tolerance: Array,
+    most_steps: Array,
     budget: Array,
     watch_penalty: Array,
 ) -> Search:
@@ -220,15 +225,15 @@ def _descend(
             jnp.abs(trial.gradient @ step) <= -0.9 * descent
         )
         accept = finite & (((change < 0) & (change <= 1e-4 * descent)) | level) & ~opening
-        inverse = _updated(search.inverse, step, trial.gradient - here.gradient, accept)
         moved = accept | opening
         point = jax.tree.map(lambda new, old: jnp.where(moved, new, old), trial, here)
+        root, whitened = _updated(search, step, point.gradient, accept)
 
-        direction = -(inverse @ point.gradient)
         # Later steps aim well inside the tolerance, so that the next exact Hessian agrees.
-        converged = -(point.gradient @ direction) <= tolerance * jnp.where(opening, 1.0, 1e-2)
+        converged = whitened @ whitened <= tolerance * jnp.where(opening, 1.0, 1e-2)
         saddle = converged & opening & jnp.any(escape != 0)
-        direction = jnp.where(moved, jnp.where(saddle, escape, direction), search.direction)
+        heading = jnp.where(moved, jnp.where(saddle, escape, -whitened), search.heading)
+        direction = root @ heading
         reach = jnp.max(jnp.where(two_bounds, jnp.abs(direction), 0.0))
         parabola = jnp.clip(-descent / (2 * (change - descent)), 0.1, 0.5)
         shorter = search.length * jnp.where(finite & jnp.isfinite(parabola), parabola, 0.1)
@@ -242,36 +247,32 @@ def _descend(
                 watch_penalty & (wall > _STIFF_PENALTY),
                 moved & converged & ~saddle & (budget > 0),
                 (backtracks >= _MOST_BACKTRACKS) | ~jnp.isfinite(direction @ direction),
-                (steps >= _STEPS_PER_HESSIAN) | (search.evaluations + 1 >= budget),
+                (steps >= most_steps) | (search.evaluations + 1 >= budget),
             ],
             [NOT_FINITE, MET_PENALTY, CONVERGED, STALLED, OUT_OF_EVALUATIONS],
             RUNNING,
         )
-        length = jnp.where(moved, 1 / jnp.maximum(reach, 1.0), shorter)
-        return Search(
-            point,
-            inverse,
-            direction,
-            length,
-            steps,
-            backtracks,
-            search.evaluations + 1,
-            outcome,
-            wall,
-        )
+        length = jnp.where(moved, _LONGEST_STEP / jnp.maximum(reach, _LONGEST_STEP), shorter)
+        evaluations = search.evaluations + 1
+        line = (root, whitened, heading, direction, length)
+        return Search(point, *line, steps, backtracks, evaluations, outcome, wall)
 
-    zero, count = jnp.zeros(()), jnp.array(0)
-    first = Search(
-        point, inverse, jnp.zeros_like(point.free), zero, count, count, count, count, zero
-    )
+    zero, count, still = jnp.zeros(()), jnp.array(0), jnp.zeros_like(point.free)
+    first = Search(point, root, still, still, still, zero, count, count, count, count, zero)
     return lax.while_loop(lambda search: search.outcome == RUNNING, trip, first)
 
 
-def _updated(inverse: Array, step: Array, change: Array, accept: Array) -> Array:
-    """The BFGS update of an inverse Hessian, skipped where it would not stay positive definite."""
-    curvature = step @ change
+def _updated(search: Search, step: Array, gradient: Array, accept: Array) -> tuple[Array, Array]:
+    """The BFGS update in product form, which keeps the inverse Hessian positive definite.
+
+    Returns the new root, and the gradient times it.
+    """
+    whitened, taken = gradient @ search.root, search.length * search.heading
+    change = whitened - search.whitened
+    curvature = taken @ change
     usable = accept & (curvature > 0)
-    change, step = jnp.where(usable, change, 0.0), jnp.where(usable, step / curvature, 0.0)
-    mapped = inverse @ change
-    half = jnp.where(usable, (curvature + change @ mapped) / 2, 0.0) * step - mapped
-    return inverse + half[:, None] * step + step[:, None] * half
+    step = jnp.where(usable, step, 0.0)
+    across = jnp.where(
+        usable, taken / jnp.sqrt(curvature * (taken @ taken)) - change / curvature, 0
+    )
+    return search.root + step[:, None] * across, whitened + across * (step @ gradient)

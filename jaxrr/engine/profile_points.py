@@ -27,7 +27,7 @@ class Point(NamedTuple):
     status: str
     terms: dict[str, float]
     values: np.ndarray  # the parameters
-    inverse: np.ndarray | None  # the inverse Hessian, if a neighbour may start from it
+    guide: np.ndarray | None  # a root of the inverse Hessian, if a neighbour may start from it
     slack: np.ndarray  # how far each spring's anchor lay beyond its quantity
 
 
@@ -74,10 +74,10 @@ class Holder:
         offered = layout.find_all([*self.model.parameters, *(derived[i] for i in self._arrays)])
         self._elements = np.searchsorted(offered, self.positions[self.sprung])
 
-        inverse = None if self.sprung.any() or fit._inverse is None else self._conditional(fit)
+        guide = None if self.sprung.any() or fit._guide is None else self._conditional(fit)
         slack = np.zeros(self._elements.size)
         self.optimum = Point(
-            self.estimates, fit.objective, CONVERGED, fit._terms, fit._point, inverse, slack
+            self.estimates, fit.objective, CONVERGED, fit._terms, fit._point, guide, slack
         )
 
     def solve(
@@ -101,17 +101,17 @@ class Holder:
             )
             start = start + ahead * (near.values - before.values)
             slack = slack + ahead * (near.slack - before.slack)
-        point = self._reach(targets, start, near.inverse, slack, exactly, verify)
+        point = self._reach(targets, start, near.guide, slack, exactly, verify)
         if point.status == FAILED:
             point = self._reach(targets, near.values, None, near.slack, exactly, True)
         return point
 
     def _reach(
-        self, targets: Any, start: Any, inverse: Any, slack: Any, exactly: bool, verify: bool
+        self, targets: Any, start: Any, guide: Any, slack: Any, exactly: bool, verify: bool
     ) -> Point:
         scales, missed = self.scales[self.sprung], np.inf
         for _ in range(40):
-            point = self._minimise(targets, start, inverse, slack, verify)
+            point = self._minimise(targets, start, guide, slack, verify)
             miss = (targets - point.at)[self.sprung]
             distance = np.abs(miss / scales).max(initial=0.0)
             if point.status != CONVERGED or not exactly or distance == 0:
@@ -122,10 +122,10 @@ class Holder:
                 return point._replace(at=targets, objective=point.objective + rise)
             if distance > 0.95 * missed:
                 break
-            start, inverse, slack, missed = point.values, point.inverse, point.slack, distance
+            start, guide, slack, missed = point.values, point.guide, point.slack, distance
         return self._nothing(targets, point, UNREACHABLE)
 
-    def _minimise(self, targets: Any, start: Any, inverse: Any, slack: Any, verify: bool) -> Point:
+    def _minimise(self, targets: Any, start: Any, guide: Any, slack: Any, verify: bool) -> Point:
         model, pull = self.model, NO_PULL
         start = off_bounds(start, model._lower, model._upper)
         start = np.where(model._fixed, model._settings.start, start)
@@ -138,40 +138,40 @@ class Holder:
         except ModelError:
             return self._nothing(targets, self.optimum, UNREACHABLE)
         if (settings.dependent != self.fit._settings.dependent).any():
-            inverse = None
+            guide = None
         settings, solution = solve(
             model,
             settings._replace(phase=np.minimum(settings.phase, 1)),
             self._arrays,
             pull=pull,
-            inverse=inverse,
+            guide=guide,
             tolerance=1e-10 if self.sprung.any() or verify else 1e-7,
-            verify=verify or inverse is None,
+            verify=verify or guide is None,
         )
         terms = named_terms(model, evaluate(model, solution.values)[1], solution)
         at = targets.copy()
         at[self.sprung] = solution.pulled
-        remaining = solution.gradient @ solution.inverse @ solution.gradient
-        found = solution.status != newton.NOT_FINITE and abs(remaining) < 1e-6
+        remaining = np.sum((solution.gradient @ solution.guide) ** 2)
+        found = solution.status != newton.NOT_FINITE and remaining < 1e-6
         status = CONVERGED if found and not strays(settings, solution.values).any() else FAILED
         # A wall's curvature would hide the gradient from a neighbour that has left the wall.
         walled = any(terms[name] > 0 for name in model._form.penalties)
-        inverse = None if walled else solution.inverse
+        guide = None if walled else solution.guide
         slack = pull.target - solution.pulled
-        return Point(at, sum(terms.values()), status, terms, solution.values, inverse, slack)
+        return Point(at, sum(terms.values()), status, terms, solution.values, guide, slack)
 
     def _conditional(self, fit: Fit) -> np.ndarray | None:
         """The fit's inverse Hessian, given the held parameters."""
         if not fit.trusted or any(fit._terms[name] > 0 for name in self.model._form.penalties):
             return None
-        inverse = np.array(fit._inverse)
+        guide = np.array(fit._guide)
         for position in self._exact:
-            column = inverse[:, position].copy()
-            if column[position] <= 0:
+            row = guide[position].copy()
+            if not row.any():
                 return None
-            inverse -= np.outer(column, column / column[position])
-            inverse[position] = inverse[:, position] = 0
-        return inverse
+            guide -= np.outer(guide @ row, row / (row @ row))
+            guide[position] = 0
+        return guide
 
     def _nothing(self, targets: np.ndarray, near: Point, status: str) -> Point:
         terms = dict.fromkeys(near.terms, math.nan)

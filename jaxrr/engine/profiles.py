@@ -32,12 +32,16 @@ class Profile:
             likelihood component.
         intervals: `name`, `level`, `lower`, `upper`, and a status for each limit: `found`; `bound`,
             where the limit is as far as the bounds allow; or `not reached`, where it is NaN.
-        trusted: No point failed to converge, and none lies below the fit.
+        fault: Empty, unless a point failed to converge or lies below the fit.
     """
 
     points: pd.DataFrame
     intervals: pd.DataFrame
-    trusted: bool
+    fault: str
+
+    @property
+    def trusted(self) -> bool:
+        return not self.fault
 
 
 def profile(
@@ -74,7 +78,7 @@ def profile(
         ],
         columns=["name", "level", "lower", "upper", "lower_status", "upper_status"],
     )
-    return Profile(table, intervals, _is_sound(name, fit, points))
+    return Profile(table, intervals, _warn_of_faults(name, fit, points))
 
 
 def surface(
@@ -107,7 +111,7 @@ def surface(
             centre = min(solved, key=lambda point: point.objective, default=centre)
             points += line
     points.sort(key=lambda point: tuple(point.at))
-    _is_sound(f"{first} and {second}", fit, points)
+    _warn_of_faults(f"{first} and {second}", fit, points)
     return _table(fit, points, {n: [p.at[i] for p in points] for i, n in enumerate(holder.names)})
 
 
@@ -192,13 +196,15 @@ def _table(fit: Fit, points: list[Point], leading: dict[str, Any]) -> pd.DataFra
     return pd.DataFrame(columns)
 
 
-def _is_sound(name: str, fit: Fit, points: list[Point]) -> bool:
+def _warn_of_faults(name: str, fit: Fit, points: list[Point]) -> str:
     problems = []
     if failed := sum(point.status == "not converged" for point in points):
         problems.append(f"{failed} of its {len(points)} points did not converge")
     drops = [point.objective - fit.objective for point in points if point.status == CONVERGED]
     if min(drops, default=0.0) < _LOWER_OPTIMUM:
         problems.append(f"it found an objective {-min(drops):.3g} below the fit's, a local optimum")
-    if problems:
-        warnings.warn(f"Profile of {name}: {'; '.join(problems)}.", JaxrrWarning, stacklevel=3)
-    return not problems
+    if not problems:
+        return ""
+    fault = f"Profile of {name}: {'; '.join(problems)}."
+    warnings.warn(fault, JaxrrWarning, stacklevel=3)
+    return fault

@@ -16,7 +16,14 @@ from jaxrr.engine import disk_cache
 from jaxrr.engine.devices import current_devices
 
 _KEPT_IN_MEMORY = 64
-_CPU_OPTIONS: dict[str, Any] = {}
+# Models are small: threads and library calls cost more than they save, and keep XLA from compiling
+# a whole loop into one function. The older code generator runs as fast and compiles in half the time.
+_CPU_OPTIONS = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner",
+}
 
 
 class Program:
@@ -75,15 +82,15 @@ class Program:
         lowered = jax.jit(function).lower(
             *(jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding) for x in leaves)
         )
-        options = _CPU_OPTIONS if devices[0].platform == "cpu" else None
-        if form.portable:
-            compiled = lowered.compile(options)
-        else:
+        if not form.portable:
             # Lowering has run whatever Python the fingerprint could not see.
             key = f"{name}{lowered.as_text()}{lowered.out_tree}"
             if (compiled := disk_cache.load(key, devices)) is not None:
                 return compiled
-            compiled = lowered.compile(options)
+        try:
+            compiled = lowered.compile(_CPU_OPTIONS if devices[0].platform == "cpu" else None)
+        except jax.errors.JaxRuntimeError:
+            compiled = lowered.compile()  # XLA's options come and go between releases
         disk_cache.store(key, devices, compiled)
         return compiled
 

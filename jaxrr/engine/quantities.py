@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrr.engine.derivatives import along_rows
+from jaxrr.engine.derivatives import along_rows, summed_over_rows
 from jaxrr.engine.model import Model
 from jaxrr.engine.program import Program
 from jaxrr.engine.tracing import Form
@@ -30,7 +30,7 @@ def spread_program(
 ) -> tuple[Array, Array, Array]:
     """The same, and the quantities' delta-method SDs under the covariance root @ root.T."""
     quantities, push, terms = jax.linearize(form.quantities(data, dependent), values, has_aux=True)
-    variances = [jnp.sum(tangents**2, axis=0) for tangents in along_rows(push, root.T)]
+    variances = summed_over_rows(lambda column: [each**2 for each in push(column)], root.T)
     return jnp.concatenate(quantities), jnp.stack(terms), jnp.sqrt(jnp.concatenate(variances))
 
 

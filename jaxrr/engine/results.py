@@ -35,7 +35,7 @@ class Fit:
     _checks: tuple[Check, ...]
     _on_bound: np.ndarray
     _root: np.ndarray | None  # root @ root.T is the parameters' covariance
-    _inverse: np.ndarray | None  # the optimiser's inverse Hessian, for neighbouring fits
+    _guide: np.ndarray | None  # a root of the optimiser's inverse Hessian, for neighbouring fits
 
     def __repr__(self) -> str:
         lines = [

@@ -54,7 +54,7 @@ class Solution(NamedTuple):
     curvature: Any  # the Hessian, less the transforms' bend
     root: Any
     shift: Any
-    inverse: Any
+    guide: Any  # like the root, but kept current since the last Hessian
     status: Any
     evaluations: Any
     hessians: Any
@@ -66,7 +66,7 @@ def _solve(
     data: Sequence[Array],
     settings: Settings,
     controls: newton.Controls,
-    inverse: Array,
+    guide: Array,
     pull: Pull,
 ) -> Solution:
     form = task.form
@@ -89,7 +89,7 @@ def _solve(
         phase, memory = phase.at[np.array(form.random)].set(0), laplace.first_mode(start)
     else:
         problem = exact_problem(sprung if pull.target.size else objective, lower, upper)
-    values, state = newton.minimise(problem, start, lower, upper, phase, inverse, memory, controls)
+    values, state = newton.minimise(problem, start, lower, upper, phase, guide, memory, controls)
     point = state.point
     if form.random:
         values = point.memory.pulled
@@ -103,7 +103,7 @@ def _solve(
         curvature=state.curvature,
         root=state.factor.root,
         shift=state.factor.shift,
-        inverse=state.inverse,
+        guide=state.root,
         status=state.status,
         evaluations=state.evaluations,
         hessians=state.hessians,
@@ -118,17 +118,17 @@ def solver_arguments(
     model: Model,
     settings: Settings,
     *,
-    inverse: np.ndarray | None = None,
+    guide: np.ndarray | None = None,
     pull: Pull = NO_PULL,
     tolerance: float = TOLERANCE,
     max_evaluations: int = MAX_EVALUATIONS,
     verify: bool = True,
     weight: float = 1.0,
 ) -> tuple[Any, ...]:
-    reuse = inverse is not None
+    reuse = guide is not None
     controls = newton.Controls(float(tolerance), int(max_evaluations), verify, reuse, weight)
-    inverse = np.zeros((model._layout.size,) * 2) if inverse is None else inverse
-    return tuple(model.data.values()), settings, controls, inverse, pull
+    guide = np.zeros((model._layout.size,) * 2) if guide is None else guide
+    return tuple(model.data.values()), settings, controls, guide, pull
 
 
 def solve(
@@ -142,7 +142,7 @@ def solve(
             break
         held = (settings.phase == 0) & ~settings.dependent
         settings = arrange(model, solution.values, held)
-        controls["inverse"] = None
+        controls["guide"] = None
         solution = solve_program(task, *solver_arguments(model, settings, **controls))
     return settings, solution
 

@@ -86,6 +86,13 @@ class Form:
             vector = jnp.where(inside & dependent, -others, vector)
         return vector
 
+    def complete_rows(self, array: np.ndarray, dependent: np.ndarray) -> np.ndarray:
+        """The same in NumPy, along the first axis, in place."""
+        for first, stop in self.zero_sums:
+            part = array[first:stop]
+            part[dependent[first:stop]] -= part.sum(axis=0)
+        return array
+
     def outputs(
         self, data: Sequence[Array], dependent: Array, chosen: Sequence[int]
     ) -> Callable[[Array], list[Array]]:

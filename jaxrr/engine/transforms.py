@@ -1,7 +1,8 @@
 """Smooth maps between bounded parameters and the free coordinates the optimiser moves in.
 
-These are MINUIT's: a sine between two bounds and a hyperbola beside one. Each reaches its bound
-at a finite coordinate, so an optimum on a bound is an ordinary minimum and converges as fast.
+Between two bounds the map is a wave, like ADMB's sine but made of cubics, which cost far less.
+Beside one bound it is MINUIT's hyperbola. Each reaches its bound at a finite coordinate, so an
+optimum on a bound is an ordinary minimum and converges as fast.
 """
 
 from __future__ import annotations
@@ -24,11 +25,13 @@ class Mapped(NamedTuple):
 def to_bounded(free: Array, lower: Array, upper: Array) -> Mapped:
     has_lower, has_upper = jnp.isfinite(lower), jnp.isfinite(upper)
     half_width = (upper - lower) / 2
-    sine = jnp.sin(free)
+    crest = jnp.floor((free + 1) / 2)
+    swing = half_width * (1 - 2 * (crest - 2 * jnp.floor(crest / 2)))
+    along = free - 2 * crest
     between = (
-        jnp.clip(lower + half_width * (1 + sine), lower, upper),
-        half_width * jnp.cos(free),
-        -half_width * sine,
+        jnp.clip(lower + (half_width + swing * along * (3 - along**2) / 2), lower, upper),
+        1.5 * swing * (1 - along**2),
+        -3 * swing * along,
     )
     side = jnp.where(has_lower, 1.0, -1.0)
     radius = jnp.sqrt(free**2 + 1)
@@ -52,7 +55,7 @@ def to_free(value: Any, lower: Any, upper: Any) -> Array:
     gap = jnp.maximum(jnp.where(has_lower, value - lower, upper - value), 1e-30)
     return jnp.where(
         has_lower & has_upper,
-        jnp.arcsin(2 * share - 1),
+        2 * jnp.sin(jnp.arcsin(2 * share - 1) / 3),
         jnp.where(has_lower | has_upper, jnp.sqrt(gap * (gap + 2)), value),
     )
 

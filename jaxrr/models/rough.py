@@ -1,10 +1,13 @@
-"""Back-of-envelope estimates that the age-structured models start from."""
+"""Where the built-in models start: rough estimates, and the values no data can move."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+
+from jaxrr.engine.model import Model
 
 
 def mean_where_seen(values: np.ndarray, otherwise: Any) -> np.ndarray:
@@ -37,3 +40,19 @@ def rough_ricker(spawners: np.ndarray, recruits: np.ndarray) -> tuple[float, flo
     residuals = productivity - ln_alpha + beta * spawners
     phi = np.clip(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-300), -0.7, 0.7)
     return max(ln_alpha, 0.3), beta, phi, max(residuals.std(), 0.1)
+
+
+def hold_uninformed(model: Model, informed: Mapping[str, Any]) -> Model:
+    """Fix, at their starts, the elements marked False: no data bear on them."""
+    start, held = model.start, {}
+    for name, known in informed.items():
+        labels = model.parameters[name].labels
+        axes = labels if np.ndim(known) > 1 else [labels]
+        for place in np.argwhere(~np.atleast_1d(known)):
+            if labels is None:
+                held[name] = start[name]
+            else:
+                label = ",".join(str(axis[index]) for axis, index in zip(axes, place, strict=True))
+                zero = model.parameters[name].sum_to_zero
+                held[f"{name}[{label}]"] = 0.0 if zero else start[name][tuple(place)]
+    return model.with_fixed(held) if held else model

@@ -13,12 +13,13 @@ import numpy as np
 from jax import Array
 
 from jaxrr.engine.functions import posfun
-from jaxrr.engine.model import Model, SamplerHints
+from jaxrr.engine.model import Model
 from jaxrr.engine.parameters import Parameter
 from jaxrr.engine.tracing import Objective
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import MAIN_SERIES, YukonData
-from jaxrr.models import yukon_simulation, yukon_starts
+from jaxrr.models import yukon_sampling, yukon_simulation, yukon_starts
+from jaxrr.models.rough import hold_uninformed
 from jaxrr.salmon.likelihoods import (
     age_composition_nll,
     lognormal_nll,
@@ -30,6 +31,7 @@ from jaxrr.salmon.recruitment import innovations, ricker
 from jaxrr.salmon.reference_points import corrected_ln_alpha, ricker_reference_points
 
 AGE_PADDING = 0.001
+_KNOWN_BOUNDS = ("ln_r0", "recruit_dev", "ln_alpha", "beta", "phi", "omega0")
 PERIODS = ("early", "late")
 
 
@@ -145,25 +147,6 @@ def _beyond(value: Array, lower: Array, upper: Array) -> Array:
     return 1e8 * (jnp.maximum(lower - value, 0.0) + jnp.maximum(value - upper, 0.0)) ** 2
 
 
-def _sampling_coordinates(z: Any, d: Any) -> dict[str, tuple[Array, Array]]:
-    """Open the funnel between φ and ω₀: only their product is identified.
-
-    Given φ, ω₀ has an SD of about recruit_sd/|φ| until its bounds stop it, so it is scaled by
-    that. The extra room near φ = 0 puts a narrow peak in φ's density, which a sinh stretches.
-    """
-    lower, upper = d.phi_bounds
-    neck = d.recruit_sd / d.omega0_room
-    centre = jnp.where((lower < 0) & (upper > 0), jnp.log(jnp.abs(lower / upper)), 0.0)
-    stretch = 4 * _PEAK_WIDTH * neck / (upper - lower)
-    logit = centre + stretch * jnp.sinh(z.phi)
-    phi = lower + (upper - lower) / (1 + jnp.exp(-logit))
-    scale = 1 / jnp.sqrt(1 + (phi / neck) ** 2)
-    return {"phi": (logit, stretch * jnp.cosh(z.phi)), "omega0": (scale * z.omega0, scale)}
-
-
-_PEAK_WIDTH = 2.0
-
-
 def yukon_model(
     data: YukonData,
     *,
@@ -207,17 +190,10 @@ def yukon_model(
         "escapement_floor": float(data.escapement_floor),
         "recruit_sd": float(data.recruit_sd),
         "maturity_sd": float(data.maturity_sd),
-        "ln_r0_bounds": np.array(data.bounds["ln_r0"], dtype=float),
-        "recruit_dev_bounds": np.array(data.bounds["recruit_dev"], dtype=float),
-        "phi_bounds": np.array(data.bounds["phi"], dtype=float),
-        "omega0_room": np.ptp(data.bounds["omega0"]) / 4,
+        **{f"{name}_bounds": np.array(data.bounds[name], dtype=float) for name in _KNOWN_BOUNDS},
         "bias_correction": bias_correction,
     }
-    series = [
-        *MAIN_SERIES,
-        *(f"{name} weir" for name in data.weirs.columns),
-        *(f"{name} aerial" for name in data.aerials.columns),
-    ]
+    series = [*MAIN_SERIES, *data.weirs.columns, *data.aerials.columns]
     by_year = ["run", "escapement", "harvest_rate"]
     by_year += [f"{group}_escapement" for group in ("andreafsky", "anvik", "upriver")]
     model = Model(
@@ -234,11 +210,16 @@ def yukon_model(
         },
         options={"estimate_process_sds": estimate_process_sds},
         start=yukon_starts.starts_from_data,
+        rivals=yukon_starts.rivals,
         simulate=yukon_simulation.simulate,
-        sampler_hints=SamplerHints(_sampling_coordinates, 1e-8, omit=("fitted", "residual")),
+        sampler_hints=yukon_sampling.HINTS,
         name=data.name,
     )
-    return model.with_fixed(yukon_starts.uninformed(model, data))
+    model = hold_uninformed(model, yukon_starts.informed(model.data))
+    if fixed := yukon_starts.fixed_by_settings(model, data):
+        # With φ held at 0, ω₀ has no effect.
+        model = model.with_fixed(({"omega0": 0.0} if "phi" in fixed else {}) | fixed)
+    return model
 
 
 def _parameters(data: YukonData, broods: np.ndarray, random: bool) -> dict[str, Parameter]:

@@ -10,6 +10,7 @@ import numpy as np
 from jaxrr.errors import ModelError
 from jaxrr.models.noise import lognormal_like, multinomial_like
 from jaxrr.salmon.maturity import logistic_maturity
+from jaxrr.salmon.recruitment import ricker
 
 
 def project(
@@ -33,7 +34,7 @@ def project(
         spawners = spawners_of(year, by_age[..., year].sum(axis=-1))
         if (brood := n_unlinked + year) < n_broods:
             residual = p["phi"] * residual + deviations[..., brood]
-            median = np.log(spawners) + p["ln_alpha"] - p["beta"] * spawners
+            median = ricker(spawners, p["ln_alpha"], p["beta"])
             ln_recruits[..., brood] = median + residual
     return ln_recruits, by_age
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from jaxrr.engine.model import Model
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import MAIN_SERIES, YukonData
 from jaxrr.models.rough import mean_where_seen, rough_broods, rough_ricker
-from jaxrr.salmon.maturity import MATURE_AT_LAST_AGE
+from jaxrr.salmon.maturity import MATURE_AT_LAST_AGE, logistic_maturity
 
 
 def starts_from_data(d: Any) -> dict[str, Any]:
@@ -88,9 +89,30 @@ def _ln_steepness(by_brood: np.ndarray) -> np.ndarray:
     return np.log(drop / (len(mature) - age))
 
 
-def uninformed(model: Model, data: YukonData) -> dict[str, Any]:
-    """Values to hold still: parameters that no count bears on, and any the settings fix."""
-    d, start = model.data, model.start
+def rivals(p: Any, d: Any) -> Iterator[dict[str, Any]]:
+    """Paths to the two kinds of second optimum that the model has.
+
+    φ cannot change sign without sending ω₀ to a bound. And a brood seen at only some ages can give
+    the same returns as a small one that matured then, or as a large one that mostly did not.
+    """
+    yield {"phi": p.phi * np.array([0, -1]), "omega0": p.omega0 * np.array([0, -1])}
+    n_ages, n_broods = len(d.age_proportions), d.broods.size
+    for brood in range(1, n_ages - 1):
+        is_brood = np.arange(n_broods) == brood
+        # A brood seen at its last two ages may have matured later; any other, earlier.
+        shift = np.linspace(0.05, 0.75, 11)[:, None] * is_brood * (1 if brood == 1 else -1)
+        steepness = p.ln_maturity + p.maturity_dev
+        tried = np.append(steepness[brood], steepness[brood] + shift[:, brood])
+        seen = np.log(logistic_maturity(np.exp(tried), n_ages)[n_ages - 1 - brood])
+        yield {
+            "ln_maturity": p.ln_maturity + shift.mean(axis=1),
+            "maturity_dev": p.maturity_dev + shift - shift.mean(axis=1, keepdims=True),
+            "ln_recruits": p.ln_recruits + (seen[0] - seen[1:, None]) * is_brood,
+        }
+
+
+def informed(d: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Which elements of each parameter the data bear on."""
     early = d["years"] <= d["transition_year"]
     used = d["years"] <= d["last_year"]
     seen = {name: np.isfinite(d[name]) for name in (*MAIN_SERIES, "weirs", "aerials")}
@@ -98,7 +120,7 @@ def uninformed(model: Model, data: YukonData) -> dict[str, Any]:
     n_peeled = int((~used).sum())
     brood_used = np.arange(d["broods"].size) < d["broods"].size - n_peeled
     periods = np.array([(used & early).any(), (used & ~early).any()])
-    informed = {
+    return {
         "ln_recruits": brood_used,
         "maturity_dev": brood_used,
         "ln_k_weir": seen["weirs"].any(axis=1),
@@ -112,19 +134,14 @@ def uninformed(model: Model, data: YukonData) -> dict[str, Any]:
         "ln_sd_anvik": seen["anvik_sonar"].any(),
         "sonar_efficiency": seen["pilot_station"][d["years"] < d["first_full_sonar_year"]].any(),
     }
-    held: dict[str, Any] = {}
-    for name, known in informed.items():
-        labels = model.parameters[name].labels
-        for index in np.flatnonzero(~known):
-            element = name if labels is None else f"{name}[{labels[index]}]"
-            held[element] = 0.0 if name == "maturity_dev" else start[name].flat[index]
-    for name, phase in data.phases.items():
-        if phase < 0:
-            if name not in model.parameters:
-                raise InputError(f"{name} cannot be fixed: it follows from the recruitments.")
-            held[name] = _HELD_AT.get(name, start[name])
-    return held
 
 
-# Where the authors' program holds the parameters that proj.ctl can fix.
+def fixed_by_settings(model: Model, data: YukonData) -> dict[str, Any]:
+    """The parameters with a negative phase, at the values where the authors' program holds them."""
+    names = [name for name, phase in data.phases.items() if phase < 0]
+    if derived := [name for name in names if name not in model.parameters]:
+        raise InputError(f"{derived[0]} cannot be fixed: it follows from the recruitments.")
+    return {name: _HELD_AT[name] if name in _HELD_AT else model.start[name] for name in names}
+
+
 _HELD_AT = {"ln_alpha": 1.2, "beta": 0.7e-6, "phi": 0.0, "omega0": 0.0, "maturity_dev": 0.0}

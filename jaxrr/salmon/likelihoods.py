@@ -3,13 +3,23 @@
 from __future__ import annotations
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 
 def sd_from_cv(cv: ArrayLike) -> Array:
     """The SD of the log of a lognormal variable."""
     return jnp.sqrt(jnp.log1p(jnp.square(cv)))
+
+
+def normal_nll(deviation: ArrayLike, sd: ArrayLike) -> Array:
+    """Element by element, with its constant."""
+    return jnp.log(sd) + 0.5 * jnp.log(2 * jnp.pi) + 0.5 * jnp.square(deviation / sd)
+
+
+def dirichlet_nll(ln_shares: Array, shapes: Array) -> Array:
+    """For each column of log shares, as a density of their log ratios to the last share."""
+    return jnp.sum(lax.lgamma(shapes)) - lax.lgamma(shapes.sum()) - shapes @ ln_shares
 
 
 def lognormal_nll(observed: ArrayLike, ln_expected: ArrayLike, sd: ArrayLike) -> Array:

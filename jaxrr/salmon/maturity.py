@@ -20,6 +20,20 @@ def logistic_maturity(steepness: Any, n_ages: int) -> list[Any]:
     ]
 
 
+def stick_breaking(maturing: Array) -> Array:
+    """Each age's share, given the share of the fish still at sea that mature at each but the last."""
+    shares, at_sea = [], jnp.ones(())
+    for rate in maturing:
+        shares.append(at_sea * rate)
+        at_sea *= 1 - rate
+    return jnp.stack([*shares, at_sea])
+
+
+def ln_shares(logits: Array) -> Array:
+    """Log shares along the first axis, from their log ratios to one more, last share."""
+    return jnp.vstack([logits, jnp.zeros(logits.shape[1])]) - jnp.log1p(jnp.exp(logits).sum(axis=0))
+
+
 def run_by_age(recruits: Array, maturity: list[Array] | Array) -> Array:
     """Returns by age and year. The first brood is the one that is oldest in the first year."""
     n_ages = len(maturity)

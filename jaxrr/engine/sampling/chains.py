@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import contextvars
+import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from jaxrr.engine.devices import single_blas_thread, usable_cores
+from jaxrr.engine.progress import progress_bar
+
 
 class Block(NamedTuple):
     values: np.ndarray  # a row of parameter values for each draw
-    divergences: int
+    divergences: float  # as a share of the draws
     acceptance: float
 
 
-# Calls a function with each chain's number, on all cores, and counts the draws that makes.
+# Calls a function with each chain's number, on all cores.
 EachChain = Callable[[Callable[[int], Block]], list[Block]]
 
 
@@ -29,3 +35,54 @@ class Sampler(Protocol):
 def chain_generators(seed: int, chains: int) -> list[np.random.Generator]:
     """A stream for each chain, so that no draw depends on which core ran it."""
     return [np.random.default_rng([seed, chain]) for chain in range(chains)]
+
+
+class Run:
+    """Advances a sampler's chains on all cores, holding on to the thinned draws alone."""
+
+    def __init__(self, sampler: Sampler, chains: int, thin: int, progress: bool) -> None:
+        self._sampler, self._chains, self._thin, self._progress = sampler, chains, thin, progress
+        self.draws = 0  # made by each chain after warm-up
+        self.divergences = self.acceptance = 0.0  # as shares of those
+        self.interrupted = False
+        self._rounds = 0
+
+    def extend(self, warmup: int, draws: int) -> np.ndarray:
+        """The draws kept, by chain. There are fewer, or none, if the user interrupts."""
+        size = self._sampler.block_size
+        warm_blocks = math.ceil(warmup / size)
+        kept = []
+        with (
+            single_blas_thread(),
+            ThreadPoolExecutor(min(self._chains, usable_cores())) as pool,
+            progress_bar("Sampling", warm_blocks + math.ceil(draws / size), self._progress) as tick,
+        ):
+
+            def each_chain(function: Callable[[int], Block]) -> list[Block]:
+                futures = [
+                    pool.submit(contextvars.copy_context().run, function, chain)
+                    for chain in range(self._chains)
+                ]
+                blocks = [future.result() for future in futures]
+                tick(1)
+                return blocks
+
+            try:
+                self._sampler.warm_up(warm_blocks, each_chain)
+                for first in range(0, draws, size):
+                    blocks = each_chain(self._sampler.advance)
+                    chosen = slice((-1 - self.draws) % self._thin, draws - first, self._thin)
+                    if len(blocks[0].values[chosen]):
+                        kept.append(np.stack([block.values[chosen] for block in blocks]))
+                    self._count(blocks, min(size, draws - first))
+            except KeyboardInterrupt:
+                self.interrupted = True
+                pool.shutdown(cancel_futures=True)
+        return np.concatenate(kept, axis=1) if kept else np.zeros((self._chains, 0, 0))
+
+    def _count(self, blocks: list[Block], draws: int) -> None:
+        self.draws += draws
+        self._rounds += 1
+        divergences, acceptance = np.mean([block[1:] for block in blocks], axis=0).tolist()
+        self.divergences += (divergences - self.divergences) / self._rounds
+        self.acceptance += (acceptance - self.acceptance) / self._rounds

@@ -8,10 +8,12 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxrr.engine.model import Settings, arrange
+from jaxrr.engine.model import arrange
 from jaxrr.engine.program import Program
 from jaxrr.engine.results import Fit
 from jaxrr.engine.sampling.target import Inputs, Target
+
+_FAR_FROM_BOUNDS = 12  # SDs
 
 
 class Geometry(NamedTuple):
@@ -21,50 +23,64 @@ class Geometry(NamedTuple):
     root: np.ndarray  # a column for each free element; the rows of the others are zero
 
 
-class Unbounded(NamedTuple):
-    values: np.ndarray  # the fit's estimates, moved off their bounds
-    geometry: Geometry  # of their logits or logs
-    slope: np.ndarray  # of the values by those
-
-
-def sampling_settings(fit: Fit) -> Settings:
+def sampling_inputs(fit: Fit) -> Inputs:
     """The dependent element's bounds are a hard wall, so it is the one furthest from them."""
     model, point = fit.model, fit._point
-    sds = np.nan_to_num(fit._sds[: point.size], nan=np.inf)
     with np.errstate(invalid="ignore", divide="ignore"):
-        room = np.nan_to_num(np.minimum(point - model._lower, model._upper - point) / sds)
-    prefer = np.zeros(point.size, dtype=bool)
+        room = np.minimum(point - model._lower, model._upper - point) / fit._sds[: point.size]
+    room = np.where(model._fixed, -1.0, np.nan_to_num(room))
+    furthest, far = np.zeros((2, point.size), dtype=bool)
     for first, stop in model._form.zero_sums:
-        prefer[first + np.argmax(np.where(model._fixed, -1, room)[first:stop])] = True
-    return arrange(model, point, model._fixed, prefer)
+        furthest[first + np.argmax(room[first:stop])] = True
+        far[first:stop] = room[first:stop] > _FAR_FROM_BOUNDS
+    settings = arrange(model, point, model._fixed, furthest)
+    return Inputs(tuple(model.data.values()), settings, far | settings.dependent)
 
 
-def unbounded_geometry(fit: Fit, settings: Settings) -> Unbounded:
-    values, lower, upper, phase, _ = settings
-    free, root = np.flatnonzero(phase), fit._need_root()
-    known = np.isfinite(fit._sds[: values.size]) & (fit._sds[: values.size] > 0)
-    width = upper - lower
-    sds = np.where(known, fit._sds[: values.size], np.where(np.isfinite(width), width / 20, 0.1))
+def natural_geometry(fit: Fit, inputs: Inputs) -> Geometry:
+    """On the parameters' own scale, moved off any bounds, with a guess for each missing SD."""
+    values, lower, upper, phase, dependent = inputs.settings
+    free, width = np.flatnonzero(phase), upper - lower
+    sds = fit._sds[: values.size]
+    known = np.isfinite(sds) & (sds > 0)
+    sds = np.where(known, sds, np.where(np.isfinite(width), width / 20, 0.1))
     margin = np.where(phase > 0, np.minimum(sds / 2, width / 10), 0.0)
     values = np.clip(values, lower + margin, upper - margin)
+
+    scaled = np.where(known[:, None], fit._need_root() / sds[:, None], 0.0)[free]
+    correlation = scaled @ scaled.T + np.diag(~known[free] * 1.0)
+    # A flat prior between bounds confines a parameter, however wide its likelihood.
+    limit = np.diag((sds / _logit_slope(values, lower, upper, np.inf))[free] ** 2 / 2)
+    correlation = np.linalg.solve(np.eye(free.size) + correlation @ limit, correlation)
+    root = np.zeros((values.size, free.size))
+    root[free] = sds[free, None] * square_root(correlation)
+    complete = fit.model._form.complete_rows
+    return Geometry(complete(values, dependent), complete(root, dependent))
+
+
+def unbounded_geometry(fit: Fit, inputs: Inputs) -> Geometry:
+    """The same guess in the coordinates that `from_coordinates` takes."""
+    values, root = natural_geometry(fit, inputs)
+    _, lower, upper, phase, _ = inputs.settings
     for first, stop in fit.model._form.zero_sums:
-        values[first:stop] -= settings.dependent[first:stop] * values[first:stop].sum()
+        if (sharing := inputs.offsetting[first:stop]).any():
+            for part in (values[first:stop], root[first:stop]):
+                part[sharing] += part[~sharing].sum(axis=0) / sharing.sum()
+    plain = inputs.offsetting | (phase == 0)
+    lower, upper = np.where(plain, -np.inf, lower), np.where(plain, np.inf, upper)
+    has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
+    above, below = np.where(has_lower, values - lower, 1), np.where(has_upper, upper - values, 1)
+    centre = np.where(has_lower, np.log(above / below), np.where(has_upper, np.log(below), values))
+    slope = _logit_slope(values, lower, upper, 1.0) * np.where(has_upper & ~has_lower, -1, 1)
+    return Geometry(centre, root / slope[:, None] * (phase > 0)[:, None])
 
-    above = np.where(np.isfinite(lower) & (phase > 0), values - lower, np.nan)
-    below = np.where(np.isfinite(upper) & (phase > 0), upper - values, np.nan)
-    bounded = ~np.isnan(above) | ~np.isnan(below)
-    gap = np.where(np.isnan(above), below, np.where(np.isnan(below), above, above / below))
-    centre = np.where(bounded, np.log(gap), values)
-    slope = 1 / np.where(bounded, np.nansum([1 / above, 1 / below], axis=0), 1.0)
 
-    scaled = np.where(known[:, None], root / slope[:, None], 0.0)[free]
-    covariance = scaled @ scaled.T + np.diag(np.where(known[free], 0.0, 1.0))
-    # A flat prior between bounds already confines the logit, however wide the likelihood.
-    limit = np.diag(np.where(bounded[free], 0.5, 0.0))
-    covariance = np.linalg.solve(np.eye(free.size) + covariance @ limit, covariance)
-    full = np.zeros((values.size, free.size))
-    full[free] = square_root(covariance)
-    return Unbounded(values, Geometry(centre, full), slope)
+def _logit_slope(
+    values: np.ndarray, lower: np.ndarray, upper: np.ndarray, unbounded: float
+) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        slope = 1 / (1 / (values - lower) + 1 / (upper - values))
+    return np.where(np.isfinite(slope), np.where(slope > 0, slope, 1.0), unbounded)
 
 
 def square_root(covariance: np.ndarray) -> np.ndarray:

@@ -46,13 +46,9 @@ class Metropolis:
     block_size = BLOCK_SIZE
 
     def __init__(self, fit: Fit, chains: int, seed: int) -> None:
-        settings = shapes.sampling_settings(fit)
         self._target = target_of(fit.model)
-        self._inputs = Inputs(tuple(fit.model.data.values()), settings)
-        values, geometry, slope = shapes.unbounded_geometry(fit, settings)
-        root = slope[:, None] * geometry.root
-        for first, stop in fit.model._form.zero_sums:
-            root[first:stop] -= np.outer(settings.dependent[first:stop], root[first:stop].sum(0))
+        self._inputs = shapes.sampling_inputs(fit)
+        values, root = shapes.natural_geometry(fit, self._inputs)
         self._root = root * 2.38 / np.sqrt(root.shape[1])
         self._values = [values] * chains
         self._generators = chain_generators(seed, chains)

@@ -117,10 +117,10 @@ class Nuts:
     block_size = BLOCK_SIZE
 
     def __init__(self, fit: Fit, chains: int, seed: int, acceptance: float) -> None:
-        settings, hints = shapes.sampling_settings(fit), fit.model._hints
+        hints = fit.model._hints
         self._task = _Task(target_of(fit.model), version("blackjax"))
-        self._inputs = Inputs(tuple(fit.model.data.values()), settings)
-        self._geometry = shapes.unbounded_geometry(fit, settings).geometry
+        self._inputs = shapes.sampling_inputs(fit)
+        self._geometry = shapes.unbounded_geometry(fit, self._inputs)
         if hints.transform is not None:
             self._geometry = shapes.hinted_geometry(self._task.target, self._inputs, self._geometry)
         self._softness, self._acceptance = float(hints.penalty_weight), float(acceptance)
@@ -149,7 +149,7 @@ class Nuts:
         self._positions[chain], self._ln_steps[chain] = draws.position[-1], draws.ln_step[-1]
         if gain:
             self._history[chain].append(draws)
-        return Block(draws.values, int(draws.divergent.sum()), float(draws.acceptance.mean()))
+        return Block(draws.values, float(draws.divergent.mean()), float(draws.acceptance.mean()))
 
     def warm_up(self, blocks: int, each_chain: EachChain) -> None:
         reshape_after = {round(share * blocks) for share in (0.15, 0.3, 0.5, 0.8)}

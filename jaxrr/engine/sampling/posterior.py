@@ -163,7 +163,7 @@ class Posterior:
                     "divergences",
                     f"{self.divergences:.2%} of trajectories diverged.",
                     " Part of the posterior may be missed. Raise the acceptance rate aimed at.",
-                    warning=self.divergences > 0.002,
+                    warning=self.divergences > 0.005,
                     failed=self.divergences > 0.02,
                 )
             )

@@ -1,30 +1,26 @@
-"""Running chains on all cores."""
+"""Sampling a fitted model."""
 
 from __future__ import annotations
 
-import contextvars
-import math
 import warnings
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable
 
 import numpy as np
 
-from jaxrr.engine.devices import single_blas_thread, usable_cores
 from jaxrr.engine.parameters import Layout
-from jaxrr.engine.progress import progress_bar
 from jaxrr.engine.quantities import evaluate_rows
 from jaxrr.engine.results import Fit
-from jaxrr.engine.sampling.chains import Block, Sampler
+from jaxrr.engine.sampling.chains import Run, Sampler
 from jaxrr.engine.sampling.metropolis import Metropolis
 from jaxrr.engine.sampling.nuts import Nuts
 from jaxrr.engine.sampling.posterior import Posterior
 from jaxrr.errors import InputError, JaxrrWarning
 
 _DEFAULTS = {
-    "nuts": {"chains": 4, "draws": 1500, "warmup": 500, "thin": 1},
+    "nuts": {"chains": 4, "draws": 3000, "warmup": 500, "thin": 3},
     "metropolis": {"chains": 1, "draws": 1_000_000, "warmup": 10_000, "thin": 1000},
 }
+_GOAL_ESS, _GOAL_RHAT, _MOST_EXTENSIONS = 1000, 1.01, 3
 _MOST_VALUES = 500_000_000  # 4 GB of draws
 
 
@@ -49,8 +45,10 @@ def sample(
     Args:
         method: `nuts`, or `metropolis` for the random walk that ADMB uses.
         chains, draws, warmup, thin: Each chain makes `draws` after its warm-up, and keeps every
-            `thin`-th. The defaults are 4, 1,500, 500 and 1 for NUTS, and 1, 1,000,000, 10,000 and
-            1,000 for Metropolis (less thinning for a shorter run).
+            `thin`-th. Metropolis defaults to 1, 1,000,000, 10,000, and thinning to 1,000 draws.
+            NUTS defaults to 4 chains and 500 of warm-up. Unless `draws` is given, it makes 3,000
+            and keeps a third, up to four times over, until every effective sample size is 1,000
+            and every R-hat 1.01 or less.
         keep: The derived quantities to work out for each draw, beside the parameters.
         target_acceptance: For NUTS. Nearer 1 takes shorter steps, which diverge less often.
     """
@@ -58,27 +56,41 @@ def sample(
         raise InputError(f"There is no method {method!r}. Choose {' or '.join(_DEFAULTS)}.")
     given = {"chains": chains, "draws": draws, "warmup": warmup, "thin": thin}
     sizes = _DEFAULTS[method] | {name: n for name, n in given.items() if n is not None}
-    if thin is None:
-        sizes["thin"] = min(sizes["thin"], max(sizes["draws"] // 1000, 1))
+    if thin is None and draws is not None:
+        sizes["thin"] = 1 if method == "nuts" else max(draws // 1000, 1)
     layout, columns = _kept(fit, keep)
     _check(fit, layout.size, seed, target_acceptance, **sizes)
-    with single_blas_thread():
-        sampler: Sampler = (
-            Nuts(fit, sizes["chains"], seed, target_acceptance)
-            if method == "nuts"
-            else Metropolis(fit, sizes["chains"], seed)
-        )
-        rows, divergences, acceptance = _run(sampler, progress, **sizes)
-    values = evaluate_rows(fit.model, rows.reshape(-1, rows.shape[-1]), columns)
-    posterior = Posterior(
-        settings={"method": method, **sizes, "seed": seed},
-        divergences=divergences,
-        acceptance=acceptance,
-        interrupted=rows.shape[1] < sizes["draws"] // sizes["thin"],
-        _layout=layout,
-        _values=values.reshape(*rows.shape[:2], -1),
-        _sampled=np.flatnonzero(fit._settings.phase),
+    sampler: Sampler = (
+        Nuts(fit, sizes["chains"], seed, target_acceptance)
+        if method == "nuts"
+        else Metropolis(fit, sizes["chains"], seed)
     )
+    run = Run(sampler, sizes["chains"], sizes["thin"], progress)
+    values = np.zeros((sizes["chains"], 0, layout.size))
+    for extension in range(1 + _MOST_EXTENSIONS):
+        rows = run.extend(0 if extension else sizes["warmup"], sizes["draws"])
+        if rows.size:
+            more = evaluate_rows(fit.model, rows.reshape(-1, rows.shape[-1]), columns)
+            values = np.concatenate([values, more.reshape(*rows.shape[:2], -1)], axis=1)
+        elif not values.size:
+            raise KeyboardInterrupt
+        posterior = Posterior(
+            settings={"method": method, **sizes, "draws": run.draws, "seed": seed},
+            divergences=run.divergences,
+            acceptance=run.acceptance,
+            interrupted=run.interrupted,
+            _layout=layout,
+            _values=values,
+            _sampled=np.flatnonzero(fit._settings.phase),
+        )
+        if method != "nuts" or draws is not None or run.interrupted:
+            break
+        table = posterior.summary
+        if (
+            min(table.ess.min(), table.ess_tail.min()) >= _GOAL_ESS
+            and table.rhat.max() <= _GOAL_RHAT
+        ):
+            break
     if not posterior.trusted or posterior.interrupted:
         warnings.warn(repr(posterior), JaxrrWarning, stacklevel=2)
     return posterior
@@ -119,41 +131,3 @@ def _check(
         )
     if not fit._settings.phase.any():
         raise InputError("Every parameter is fixed, so there is nothing to sample.")
-
-
-def _run(
-    sampler: Sampler, progress: bool, chains: int, draws: int, warmup: int, thin: int
-) -> tuple[np.ndarray, float, float]:
-    """The kept draws by chain, the share of divergences, and the acceptance rate."""
-    size = sampler.block_size
-    warm_blocks, blocks = math.ceil(warmup / size), math.ceil(draws / size)
-    kept: list[np.ndarray] = []
-    rounds, divergences, acceptance = 0, 0.0, 0.0
-    with (
-        ThreadPoolExecutor(min(chains, usable_cores())) as pool,
-        progress_bar("Sampling", warm_blocks + blocks, progress) as advance,
-    ):
-
-        def each_chain(function: Callable[[int], Block]) -> list[Block]:
-            futures = [
-                pool.submit(contextvars.copy_context().run, function, i) for i in range(chains)
-            ]
-            results = [future.result() for future in futures]
-            advance(1)
-            return results
-
-        try:
-            sampler.warm_up(warm_blocks, each_chain)
-            for first in range(0, draws, size):
-                results = each_chain(sampler.advance)
-                rounds += 1
-                divergences += sum(block.divergences for block in results) / (size * chains)
-                acceptance += sum(block.acceptance for block in results) / chains
-                chosen = slice((thin - 1 - first) % thin, draws - first, thin)
-                if len(results[0].values[chosen]):
-                    kept.append(np.stack([block.values[chosen] for block in results]))
-        except KeyboardInterrupt:
-            pool.shutdown(cancel_futures=True)
-            if not kept:
-                raise
-    return np.concatenate(kept, axis=1), divergences / rounds, acceptance / rounds

@@ -32,6 +32,9 @@ class Target:
 class Inputs(NamedTuple):
     data: Sequence[Any]
     settings: Settings
+    # Elements of a sum-to-zero vector that are far from their bounds are not transformed, and
+    # share the work of offsetting the rest. One element alone would make a sharply curved ridge.
+    offsetting: Any
 
 
 def target_of(model: Model) -> Target:
@@ -92,7 +95,8 @@ def from_coordinates(target: Target, inputs: Inputs) -> Callable[[Array], tuple[
     """The sampler's coordinates → the parameters, and the log Jacobian of that map."""
     start, lower, upper, phase, dependent = inputs.settings
     transform = target.transform.bind(inputs.data, [0, 1])
-    has_lower, has_upper = jnp.isfinite(lower), jnp.isfinite(upper)
+    offsetting = inputs.offsetting
+    has_lower, has_upper = jnp.isfinite(lower) & ~offsetting, jnp.isfinite(upper) & ~offsetting
     between, beside = has_lower & has_upper, has_lower ^ has_upper
     origin = jnp.where(has_lower, lower, jnp.where(has_upper, upper, 0.0))
     width = jnp.where(between, upper - lower, jnp.where(has_lower, 1.0, -1.0))
@@ -103,7 +107,13 @@ def from_coordinates(target: Target, inputs: Inputs) -> Callable[[Array], tuple[
         shrink = jnp.where(between, 1 + grown, 1.0)
         values = jnp.where(between | beside, origin + width * grown / shrink, u)
         log_slope += jnp.where(between | beside, u, 0.0) - 2 * jnp.log(shrink)
-        values = target.form.complete(jnp.where(phase > 0, values, start), dependent)
-        return values, jnp.sum(jnp.where(phase > 0, log_slope, 0.0))
+        values = jnp.where(phase > 0, values, start)
+        for first, stop in target.form.zero_sums:
+            inside = np.isin(np.arange(values.size), np.arange(first, stop))
+            rest = jnp.sum(jnp.where(inside & ~offsetting, values, 0.0))
+            values -= (inside & offsetting) / jnp.maximum(offsetting[first:stop].sum(), 1) * rest
+        return target.form.complete(values, dependent), jnp.sum(
+            jnp.where(phase > 0, log_slope, 0.0)
+        )
 
     return convert

@@ -1,11 +1,11 @@
-"""Options and output shared by the commands for the classical methods."""
+"""Options and output that several commands share."""
 
 from __future__ import annotations
 
 import argparse
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -97,9 +97,10 @@ def save_tables(
     command: str,
     tables: Mapping[str, pd.DataFrame],
     inputs: Iterable[Path],
+    files: Mapping[str, Callable[[Path], None]] | None = None,
     **facts: object,
 ) -> None:
-    """Write the tables and run.json, if --out was given. `facts` are recorded with the settings."""
+    """Write the tables, other `files` and run.json, if --out was given. `facts` are recorded."""
     if args.out is None:
         return
     from jaxrr.tables.output import output_folder, write_csv, write_run_record
@@ -110,6 +111,8 @@ def save_tables(
     with output_folder(args.out, inputs) as folder:
         for name, table in tables.items():
             write_csv(table, folder / f"{name}.csv")
+        for name, write in (files or {}).items():
+            write(folder / name)
         write_run_record(
             folder / "run.json",
             command=command,
@@ -117,4 +120,5 @@ def save_tables(
             seed=settings.get("seed"),  # type: ignore[arg-type]
             inputs=inputs,
         )
-    print(f"\nWrote {', '.join(f'{name}.csv' for name in tables)} and run.json to {args.out}")
+    names = [*(f"{name}.csv" for name in tables), *(files or ())]
+    print(f"\nWrote {', '.join(names)} and run.json to {args.out}")

@@ -1,0 +1,5 @@
+import sys
+
+from jaxrr.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,42 @@
+"""Fit a model by maximum likelihood, with an SD for every parameter and derived quantity."""
+
+from __future__ import annotations
+
+import argparse
+
+from jaxrr.cli.common import add_out_argument, print_table, save_tables
+from jaxrr.cli.model_options import add_model_arguments, choose_model, computing, print_checks
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model_arguments(parser)
+    parser.add_argument("--optimizer", choices=("newton", "lbfgs"), default="newton")
+    parser.add_argument("--correlations", action="store_true", help="also write the parameters'")
+    add_out_argument(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from jaxrr.engine.fitting import fit
+
+    with computing(args):
+        chosen = choose_model(args)
+        result = fit(chosen.model, optimizer=args.optimizer)
+        tables = {
+            "estimates": result.estimates.reset_index(),
+            "likelihood": result.likelihood.reset_index(),
+            "checks": result.checks.reset_index(),
+        }
+        if args.correlations and result.converged:
+            tables["correlations"] = result.correlation().rename_axis("name").reset_index()
+    print(
+        f"\nObjective {result.objective:.6f}; {result.n_parameters} parameters; AIC {result.aic:.2f}"
+    )
+    print_table(tables["likelihood"].query("value != 0"))
+    print_table(result.estimates.loc[chosen.headline].reset_index())
+    if chosen.data is not None:
+        curve = "mean curve (bias-corrected)" if args.bias_correction else "median curve"
+        print(f"\nReference points are exact, for the {curve}.")
+    print_checks(result.checks)
+    facts = {"model": chosen.description, "notices": chosen.notices, "aic": result.aic}
+    save_tables(args, "fit", tables, chosen.sources, None, **facts)
+    return int(not result.trusted)

@@ -1,0 +1,46 @@
+"""Sample a model's posterior. If interrupted after warm-up, the draws so far are kept."""
+
+from __future__ import annotations
+
+import argparse
+
+from jaxrr.cli.common import add_out_argument, print_table, save_tables
+from jaxrr.cli.model_options import add_model_arguments, choose_model, computing, print_checks
+from jaxrr.cli.sampler_options import add_sampler_arguments, priors, sampler_settings
+
+_GOAL_COLUMNS = ("ln_alpha", "beta", "sigma", "phi")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model_arguments(parser)
+    add_sampler_arguments(parser)
+    add_out_argument(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from jaxrr.engine.fitting import fit
+    from jaxrr.engine.sampling.run import sample
+
+    with computing(args):
+        chosen = choose_model(args)
+        start = fit(chosen.model.with_priors(priors(args)))
+        if not start.trusted:
+            print("\nThe fit that the chains start from has faults:", end="")
+            print_checks(start.checks)
+        posterior = sample(start, progress=True, **sampler_settings(args))
+    shown = [name for name in chosen.headline if name in posterior]
+    print_table(posterior.summary.loc[shown].drop(columns="undefined").reset_index())
+    for name, count in posterior.summary.undefined[shown].items():
+        if count:
+            print(f"{name} is undefined in {count:,} draws, which its row leaves out.")
+    print(f"\n{posterior!r}")
+    tables = {
+        "posterior": posterior.summary.reset_index(),
+        "checks": posterior.checks.reset_index(),
+    }
+    if chosen.data is not None:
+        tables["draws"] = posterior.draws([name for name in _GOAL_COLUMNS if name in posterior])
+    facts = {"model": chosen.description, "notices": chosen.notices, **posterior.settings}
+    files = {"draws.npz": posterior.save}
+    save_tables(args, "sample", tables, chosen.sources, files, **facts)
+    return int(not posterior.trusted)

@@ -1,0 +1,60 @@
+"""Looking past a local optimum, in the places that a model knows to be worth it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from jaxrr.engine import newton
+from jaxrr.engine.derivatives import along_rows
+from jaxrr.engine.model import Model, Settings, arrange
+from jaxrr.engine.program import Program
+from jaxrr.engine.solve import Solution, solve, strays
+from jaxrr.engine.tracing import Form, Values, explaining_mistakes
+from jaxrr.engine.transforms import off_bounds
+
+_PROMISING = 2.0  # a rival start at most this far above the optimum is refitted
+
+
+@Program
+def _objectives(form: Form, data: Sequence[Array], dependent: Array, rows: Array) -> Array:
+    objective = form.objective(data, dependent)
+    return along_rows(lambda values: sum(objective(values)), rows)
+
+
+def best_of_rivals(model: Model, settings: Settings, found: Solution) -> tuple[Settings, Solution]:
+    # With random effects the objective at a start says little about the optimum near it.
+    if model._rivals is None or model._form.random or found.status != newton.CONVERGED:
+        return settings, found
+    with explaining_mistakes():
+        changes = model._rivals(Values(model._layout.unpack(found.values)), Values(model.data))
+        paths = [_rows(model, found.values, each) for each in changes]
+    if not paths:
+        return settings, found
+    data, rows = tuple(model.data.values()), np.concatenate(paths)
+    heights = _objectives(model._form, data, settings.dependent, rows) - found.objective
+    for path in paths:
+        along, heights = heights[: len(path)], heights[len(path) :]
+        dips = np.flatnonzero((along[1:] < along[:-1] - 1e-9) & (along[1:] < _PROMISING)) + 1
+        if not dips.size:
+            continue
+        row = path[dips[np.argmin(along[dips])]]
+        start = arrange(model, row, model._fixed, prefer=settings.dependent)
+        start, rival = solve(model, start._replace(phase=np.minimum(start.phase, 1)))
+        lower = rival.status == newton.CONVERGED and rival.objective < found.objective - 1e-7
+        if lower and not strays(start, rival.values).any():
+            settings, found = (
+                start,
+                rival._replace(evaluations=found.evaluations + rival.evaluations),
+            )
+    return settings, found
+
+
+def _rows(model: Model, values: np.ndarray, path: Mapping[str, Any]) -> np.ndarray:
+    rows = np.tile(values, (len(next(iter(path.values()))), 1))
+    for name, steps in path.items():
+        rows[:, model._layout.find(name)] = steps
+    return np.where(model._fixed, values, off_bounds(rows, model._lower, model._upper))

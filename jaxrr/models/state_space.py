@@ -1,0 +1,192 @@
+"""The single-stock, age-structured state-space model of Fleischman et al. (2013).
+
+Recruitments, each brood's maturity and each year's harvest rate are random effects. See
+docs/models.md for the equations and the priors.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from jaxrr.engine.model import Model, SamplerHints
+from jaxrr.engine.parameters import Parameter
+from jaxrr.engine.tracing import Objective
+from jaxrr.errors import InputError
+from jaxrr.inputs.data import RunData
+from jaxrr.models import productivity as shared
+from jaxrr.models import state_space_aids as aids
+from jaxrr.models.rough import hold_uninformed
+from jaxrr.salmon.likelihoods import (
+    age_composition_nll,
+    dirichlet_nll,
+    lognormal_nll,
+    normal_nll,
+    sd_from_cv,
+)
+from jaxrr.salmon.maturity import ln_shares, run_by_age, stick_breaking
+
+COUNTS = ("escapement", "harvest", "run")
+RARE_AGE = 0.01
+
+
+def state_space(p: Any, d: Any, *, curve: str) -> Objective:
+    """The joint negative log-likelihood and everything reported."""
+    n_linked = d.brood_used.size
+    n_unlinked = p.ln_recruits.size - n_linked
+    brood_used = jnp.concatenate([jnp.ones(n_unlinked, dtype=bool), d.brood_used])
+
+    # Recruits return by age, and a share of each run is harvested.
+    recruits, ln_maturity = jnp.exp(p.ln_recruits), ln_shares(p.maturity_logit)
+    by_age = run_by_age(recruits, jnp.exp(ln_maturity))
+    run = by_age.sum(axis=0)
+    ln_fates = ln_shares(p.harvest_logit[None])
+    ln_run = jnp.log(run)
+    ln_harvest, ln_escapement = ln_run + ln_fates[0], ln_run + jnp.where(d.fished, ln_fates[1], 0.0)
+    escapement = jnp.exp(ln_escapement)
+
+    process, productivity = shared.recruitment(
+        p, d, escapement[:n_linked], p.ln_recruits[n_unlinked:], curve, (1,) * (n_linked - 1)
+    )
+    mean_maturity = stick_breaking(p.maturation)
+    mean_fates = jnp.stack([p.mean_harvest_rate, 1 - p.mean_harvest_rate])
+    ln_indices = jnp.where(d.index_of_run[:, None], ln_run, ln_escapement) + p.ln_q[:, None]
+    index_sd = jnp.where(jnp.isnan(d.index_cvs), p.index_sd[:, None], sd_from_cv(d.index_cvs))
+    likelihood = {
+        **process,
+        "early_recruitment": normal_nll(p.ln_recruits[:n_unlinked] - p.ln_r0, p.sigma_r0),
+        "maturity": brood_used * dirichlet_nll(ln_maturity, mean_maturity / p.maturity_spread**2),
+        "harvest_rate": d.fished * dirichlet_nll(ln_fates, mean_fates / p.harvest_spread**2),
+        "escapement": lognormal_nll(d.escapement, ln_escapement, sd_from_cv(d.escapement_cv)),
+        "harvest": lognormal_nll(d.harvest, ln_harvest, sd_from_cv(d.harvest_cv)),
+        "run": lognormal_nll(d.run, ln_run, sd_from_cv(d.run_cv)),
+        "indices": lognormal_nll(d.indices, ln_indices, index_sd),
+        "age_composition": age_composition_nll(d.age_proportions, by_age / run, d.sample_size),
+    }
+
+    harvest = jnp.where(d.fished, jnp.exp(ln_harvest), 0.0)
+    ln_fitted = jnp.vstack(
+        [ln_escapement, jnp.where(d.fished, ln_harvest, np.nan), ln_run, ln_indices]
+    )
+    yearly = {
+        "run": run,
+        "escapement": escapement,
+        "harvest": harvest,
+        "harvest_rate": harvest / run,
+        "run_by_age": by_age,
+        "fitted": jnp.exp(ln_fitted),
+        "residual": jnp.log(jnp.vstack([d.escapement, d.harvest, d.run, d.indices])) - ln_fitted,
+    }
+    derived = {
+        **productivity,
+        "mean_maturity": mean_maturity,
+        "recruits": jnp.where(brood_used, recruits, np.nan),
+        **{name: jnp.where(d.year_used, value, np.nan) for name, value in yearly.items()},
+    }
+    return Objective(likelihood, derived)
+
+
+def pooled_ages(ages: pd.DataFrame) -> pd.DataFrame:
+    """Ages at either end that make up under 1% of the run, added to their neighbours."""
+    ages = ages.copy()
+    for end, neighbour in ((0, 1), (-1, -2)):
+        while ages.shape[1] > 1 and ages.iloc[:, end].mean() < RARE_AGE:
+            ages[ages.columns[neighbour]] += ages.pop(ages.columns[end])
+    return ages
+
+
+def state_space_model(
+    data: RunData,
+    *,
+    curve: str = "ricker",
+    productivity: str = "ar1",
+    bias_correction: bool = True,
+    through: int | None = None,
+) -> Model:
+    """The state-space model for one stock, with starting values taken from its data.
+
+    Args:
+        curve: `ricker` or `beverton-holt`.
+        productivity: `independent`, `ar1` or `random-walk`.
+        bias_correction: Base the reference points on the mean curve, not the median one.
+        through: Ignore the years after this one, keeping the model's shape.
+    """
+    years, proportions = data.counts.index.to_numpy(), pooled_ages(data.ages)
+    ages = [int(age) for age in proportions.columns]
+    broods = np.arange(years[0] - ages[-1], years[-1] - ages[0] + 1)
+    linked = broods[ages[-1] :]
+    last_year = years[-1] if through is None else through
+    if not years[0] + ages[-1] <= last_year <= years[-1]:
+        raise InputError(
+            f"{data.name}: the data must run from {years[0]} to at least {years[0] + ages[-1]}, so "
+            f"that one brood returns in full, and end by {years[-1]}."
+        )
+    year_used = years <= last_year
+    fished = year_used & (data.counts.harvest != 0).to_numpy()
+
+    def observed(table: Any) -> np.ndarray:
+        return np.where(year_used, table.to_numpy(dtype=float).T, np.nan)
+
+    arrays = {
+        **{name: observed(data.counts[name]) for name in COUNTS},
+        **{f"{name}_cv": observed(data.cvs[name]) for name in COUNTS},
+        "harvest": np.where(fished, data.counts.harvest, np.nan),
+        "fished": fished,
+        "indices": observed(data.indices),
+        "index_cvs": observed(data.index_cvs),
+        "index_of_run": np.array(
+            [data.index_targets[n] == "run" for n in data.indices], dtype=bool
+        ),
+        "age_proportions": observed(proportions),
+        "sample_size": data.sample_size.to_numpy(dtype=float),
+        "year_used": year_used,
+        "brood_used": linked <= last_year - ages[0],
+        "bias_correction": bias_correction,
+    }
+    typical = float(np.nanmean(data.counts.where(data.counts > 0)))
+    early_prior = partial(shared.gamma_precision_prior, shape=0.1)
+    parameters = {
+        **shared.productivity_parameters(curve, productivity, linked, typical),
+        "ln_r0": Parameter(),
+        "sigma_r0": Parameter(0.5, lower=0.05, upper=10.0, prior=early_prior),
+        "maturation": Parameter(0.5, labels=ages[:-1], lower=0.0, upper=1.0),
+        "maturity_spread": Parameter(0.2, lower=0.01, upper=1.0),
+        "mean_harvest_rate": Parameter(0.5, lower=0.0, upper=1.0, prior=_mean_rate_prior),
+        "harvest_spread": Parameter(0.3, lower=0.01, upper=1.0),
+        "ln_q": Parameter(labels=data.indices.columns),
+        "index_sd": Parameter(0.4, labels=data.indices.columns, lower=0.02, upper=5.0),
+        "ln_recruits": Parameter(labels=broods, random=True),
+        "maturity_logit": Parameter(labels=(ages[:-1], broods), random=True),
+        "harvest_logit": Parameter(labels=years, random=True),
+    }
+    by_brood = ["recruit_residual"] + ["ln_alpha_by_brood"] * (productivity == "random-walk")
+    series = [*COUNTS, *(f"{name} index" for name in data.indices)]
+    model = Model(
+        state_space,
+        parameters,
+        arrays,
+        labels={
+            **dict.fromkeys((*COUNTS, "harvest_rate"), years),
+            **dict.fromkeys(by_brood, linked),
+            **dict.fromkeys(("fitted", "residual"), (series, years)),
+            "run_by_age": (ages, years),
+            "mean_maturity": ages,
+            "recruits": broods,
+        },
+        options={"curve": curve},
+        start=partial(aids.starts_from_data, curve=curve, kind=productivity),
+        simulate=partial(aids.simulate, curve=curve),
+        sampler_hints=SamplerHints(omit=("fitted", "residual")),
+        name=data.name,
+    )
+    return hold_uninformed(model, aids.informed(model.data, len(ages)))
+
+
+def _mean_rate_prior(rate: Array) -> Array:
+    """Beta(0.1, 0.1)."""
+    return -0.9 * jnp.log(rate * (1 - rate))
