@@ -1,0 +1,21 @@
+"""ADMB's files, read into labelled tables. Names are imported on first use."""
+
+import importlib
+from typing import Any
+
+_HOMES = {
+    "dat": ("read_dat", "write_dat"),
+    "names": ("to_jaxrr", "tpl_elements"),
+}
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'jaxrr.admb' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"jaxrr.admb.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
