@@ -24,16 +24,18 @@ _EFFECTIVE = ("ln_alpha", "beta", "phi", "ln_r0")
 _BETA_DIGITS = 6  # s_beta is beta x 1e6
 
 
+def control_in(folder: Path) -> Path | None:
+    """The folder's proj.ctl, in any mix of capitals."""
+    return max(folder.glob("[pP][rR][oO][jJ].[cC][tT][lL]"), default=None)
+
+
 def with_control(
     data: YukonData, dat: Path, control: str | Path | None, encoding: str | None
 ) -> YukonData:
     """The data with the bounds and phases of `control`, by default the proj.ctl beside `dat`."""
-    if control is None:
-        beside = sorted(dat.parent.glob("[pP][rR][oO][jJ].[cC][tT][lL]"), reverse=True)
-        if not beside:
-            notice = f"{dat}: there is no {CONTROL_FILE} beside it, so the usual bounds are used."
-            return replace(data, notices=(*data.notices, notice))
-        control = beside[0]
+    if control is None and (control := control_in(dat.parent)) is None:
+        notice = f"{dat}: there is no {CONTROL_FILE} beside it, so the usual bounds are used."
+        return replace(data, notices=(*data.notices, notice))
     tokens = Tokens(control, encoding)
     bounds, phases, ignored = dict(YUKON_BOUNDS), {}, []
     for name, usual_phase in _CONTROLS.items():

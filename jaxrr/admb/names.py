@@ -36,7 +36,7 @@ PARAMETERS = {
     "q": "sonar_efficiency",
 }
 _REPORTED = {"N": "run", "S": "escapement", "R": "recruits", "resid": "recruit_residual"}
-_PERIODS = ("early", "late")
+_PERIODS = {1: "early", 2: "late"}
 
 
 class Element(NamedTuple):
@@ -57,7 +57,7 @@ def tpl_elements(data: YukonData) -> pd.DataFrame:
     subscripts: dict[str, Mapping[Any, Any]] = {
         **dict.fromkeys(("ln_Rdevs_re", "ln_madev_re", "R"), _same(broods)),
         **dict.fromkeys(("N", "S"), _same(years)),
-        **dict.fromkeys(("ln_wandr", "ln_anvk"), dict(enumerate(_PERIODS, 1))),
+        **dict.fromkeys(("ln_wandr", "ln_anvk"), _PERIODS),
         "ln_wS": dict(enumerate(data.weirs.columns, 1)),
         "ln_aS": dict(enumerate(data.aerials.columns, 1)),
         "resid": _same(range(years[0], broods.stop)),
@@ -91,7 +91,9 @@ def to_jaxrr(table: _Table, data: YukonData) -> _Table:
     complete = known["block"].map(counts) == known.groupby("block")["name"].transform("size")
     # Positions say nothing of years, so they are believed only for a vector of the right length.
     by_position = known.set_axis(known["block"] + "[" + position.astype(str) + "]")
-    known = pd.concat([known, by_position[complete.to_numpy()]])
+    # A file does not show that a lone value is a vector, as ln_wS is with one weir.
+    alone = known.drop_duplicates("block", keep=False).set_index("block", drop=False)
+    known = pd.concat([known, by_position[complete.to_numpy()], alone])
     known = known[~known.index.duplicated()]
     if unknown := [str(label) for label in table.index if label not in known.index]:
         raise InputError(f"The TPL for {data.name} has no {listed(unknown, 5)}.")

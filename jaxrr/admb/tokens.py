@@ -17,7 +17,7 @@ import numpy as np
 from jaxrr.tables.findings import Findings, quoted
 from jaxrr.tables.text import decode, read_bytes
 
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _COMMENT = re.compile(r"(?<!\S)#.*")
 
 
@@ -53,7 +53,7 @@ class Tokens:
         token = self.tokens[self._next]
         self._next += 1
         self.places[label] = f"{self.path}, line {token.line}, {label}"
-        if _NUMBER.fullmatch(token.text) and math.isfinite(value := float(token.text)):
+        if NUMBER.fullmatch(token.text) and math.isfinite(value := float(token.text)):
             return value
         self.problem(label, f"{quoted(token.text)} is not a number.")
         return math.nan

@@ -1,0 +1,74 @@
+"""ADMB's text files, character for character."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def figure(value: float, form: str = "g", width: int = 0) -> str:
+    """A missing value is spelled NaN, which R, Python and C all read."""
+    return ("NaN" if np.isnan(value) else format(value, form)).rjust(width)
+
+
+def vector(values: Iterable[float], form: str = "g") -> str:
+    return "".join(f" {figure(value, form)}" for value in values)
+
+
+def _section(value: ArrayLike, form: str) -> str:
+    array = np.asarray(value, dtype=float)
+    if not array.ndim:
+        return f"{figure(float(array), form)}\n"
+    return "".join(f"{vector(row, form)}\n" for row in np.atleast_2d(array))
+
+
+def par_text(
+    blocks: Mapping[str, ArrayLike], n_parameters: int, objective: float, gradient: float
+) -> str:
+    header = (
+        f"# Number of parameters = {n_parameters} Objective function value = "
+        f"{figure(objective, '#.15g')}  Maximum gradient component = {figure(gradient, '#.15g')}\n"
+    )
+    return header + "".join(f"# {name}:\n{_section(v, '#.12g')}" for name, v in blocks.items())
+
+
+def rep_text(blocks: Mapping[str, ArrayLike]) -> str:
+    return "".join(f"{name}\n{_section(value, 'g')}" for name, value in blocks.items())
+
+
+def _rows(names: Sequence[str], values: np.ndarray, sds: np.ndarray) -> list[str]:
+    return [
+        f"{index:6}   {name:11} {figure(value, '.4e', 11)} {figure(sd, '.4e', 10)}"
+        for index, (name, value, sd) in enumerate(zip(names, values, sds, strict=True), start=1)
+    ]
+
+
+def std_text(names: Sequence[str], values: np.ndarray, sds: np.ndarray) -> str:
+    return "\n".join([" index   name         value      std.dev", *_rows(names, values, sds), ""])
+
+
+def cor_text(
+    names: Sequence[str],
+    values: np.ndarray,
+    sds: np.ndarray,
+    correlation: np.ndarray,
+    log_determinant: float,
+) -> str:
+    columns = "".join(f"{index + 1:8}" for index in range(len(names)))
+    lines = [
+        f" The logarithm of the determinant of the hessian = {figure(log_determinant)}",
+        f" index   name          value      std.dev{columns}   ",
+    ]
+    for i, row in enumerate(_rows(names, values, sds)):
+        lines.append(f"{row} " + "".join(figure(r, ".4f", 8) for r in correlation[i, : i + 1]))
+    return "\n".join([*lines, ""])
+
+
+def post_samp_text(leading: np.ndarray, series: np.ndarray) -> str:
+    """Commas follow the first four values of a row; only spaces part the rest."""
+    return "".join(
+        "".join(f"{value:g}," for value in first) + "".join(f" {value:g}" for value in rest) + "\n"
+        for first, rest in zip(leading.tolist(), series.tolist(), strict=True)
+    )
