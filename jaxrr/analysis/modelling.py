@@ -96,9 +96,9 @@ def leave_one_out(
                 f"{data.name} has no series {name}. It has {', '.join(data.series_names)}."
             )
         blanked: dict[str, Any] = {
-            field: table.assign(**{name: np.nan})
+            field: getattr(data, field).assign(**{name: np.nan})
             for field in ("main", "weirs", "aerials", "indices")
-            if name in (table := getattr(data, field, ()))
+            if name in getattr(data, field, ())
         }
         models[f"without {name}"] = model_for(replace(data, **blanked), **options)
     return models

@@ -29,7 +29,8 @@ def run(args: argparse.Namespace) -> int:
         if args.correlations and result.converged:
             tables["correlations"] = result.correlation().rename_axis("name").reset_index()
     print(
-        f"\nObjective {result.objective:.6f}; {result.n_parameters} parameters; AIC {result.aic:.2f}"
+        f"\nObjective {result.objective:.6f}; {result.n_parameters} parameters; "
+        f"AIC {result.aic:.2f}"
     )
     print_table(tables["likelihood"].query("value != 0"))
     print_table(result.estimates.loc[chosen.headline].reset_index())

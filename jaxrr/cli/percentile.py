@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from typing import Any
 
 from jaxrr.cli import common as shared
 from jaxrr.cli.input_options import add_input_arguments, read_from_arguments
@@ -47,6 +48,6 @@ def run(args: argparse.Namespace) -> int:
     if args.harvest_rate is None:
         notices.append("The method assumes an average harvest rate below 40%.")
     shared.print_notes(notices)
-    facts = {"warnings": goal.cautions, "notices": notices}
+    facts: dict[str, Any] = {"warnings": goal.cautions, "notices": notices}
     shared.save_tables(args, "percentile", tables, data.sources, **facts)
     return int(not goal.recommended)

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--scenario",
         action="append",
         metavar="NAME=VALUE,...",
-        help="data to replace or parameters to fix, as in recruit_sd=1,maturity_sd=1; may be repeated",
+        help="data to replace or parameters to fix, as in recruit_sd=1,phi=0; may be repeated",
     )
     add("--retrospective", type=int, metavar="PEELS", help="drop the latest years, one at a time")
     add("--leave-one-out", action="store_true", help="drop each survey or index in turn")

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrr.engine import newton
+from jaxrr.engine import descent
 from jaxrr.engine.covariance import Covariance
 from jaxrr.engine.model import Model, Settings
 from jaxrr.engine.program import Program
@@ -33,7 +33,7 @@ def check_finite(
     if finite:
         return Check("finite", OK, "The objective and its gradient are finite.")
     if broken := [name for name, value in terms.items() if not np.isfinite(value)]:
-        if broken == ["laplace"]:
+        if not (broken := [name for name in broken if name != "laplace"]):
             message = (
                 "The random effects have no single optimum at the starting values. Give each a "
                 "proper density in the likelihood, and try other starts for their SDs."
@@ -41,7 +41,7 @@ def check_finite(
         else:
             gaps = [name for name, array in model.data.items() if np.isnan(array).any()]
             message = (
-                f"Not finite at the starting values: {', '.join(n for n in broken if n != 'laplace')}"
+                f"Not finite at the starting values: {', '.join(broken)}"
                 ". Look there for the log of zero or of a negative number (posfun guards against "
                 "that), or try other starts."
                 + (f" These data have missing values: {', '.join(gaps)}." if gaps else "")
@@ -87,7 +87,7 @@ def check_gradient(model: Model, solution: Solution, distance: np.ndarray) -> Ch
     worst = np.argsort(-np.nan_to_num(size, nan=np.inf))[:3]
     advice = (
         "It ran out of evaluations: allow more, or start closer."
-        if solution.status == newton.OUT_OF_EVALUATIONS
+        if solution.status == descent.OUT_OF_EVALUATIONS
         else "Look for a kink or a jump in the objective (abs, maximum, rounding), or for a "
         "parameter running off to infinity that needs a bound."
     )
@@ -138,5 +138,5 @@ def check_hessian(model: Model, solution: Solution, found: Covariance) -> Check:
         "hessian",
         FAILED,
         f"The data do not determine the flat directions {groups}{more}. Whatever depends on them "
-        "has no SD; the other SDs stand. Fix one parameter of each, or add data that tell them apart.",
+        "has no SD; the other SDs stand. Fix one parameter of each, or add more data.",
     )

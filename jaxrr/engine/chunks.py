@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxrr.engine import newton
+from jaxrr.engine import descent
 from jaxrr.engine.checks import FAILED, OK, WARNING
 from jaxrr.engine.devices import current_devices, on_cpu, use_device
 from jaxrr.engine.fitting import conclude
@@ -61,7 +61,7 @@ def _fit_one(model: Model, solution: Solution | None, request: Request) -> Outco
         settings, guide = model._settings, _guide(model, request)
         if solution is None or strays(settings, solution.values).any():
             settings, solution = solve(model, settings, guide=guide)
-        if guide is not None and solution.status != newton.CONVERGED:
+        if guide is not None and solution.status != descent.CONVERGED:
             settings, solution = solve(model, model._settings)
         fit = conclude(model, *best_of_rivals(model, settings, solution), request.standard_errors)
         return _outcome(fit, request.keep)

@@ -32,7 +32,8 @@ def covariance(model: Model, settings: Settings, solution: Solution) -> Covarian
     limit = _FLAT_BY_DIFFERENCES if model._form.random else _FLAT
     root = solution.root
     variance = np.einsum("ij,ij->i", root, root)
-    flat, members, downhill = np.zeros((own.size, 0)), [], False
+    members: list[np.ndarray] = []
+    flat, downhill = np.zeros((own.size, 0)), False
     if solution.shift > 0 or not np.max(variance * own) < 0.1 / limit:
         root, flat, members, downhill = _without_flat(model, settings, solution, on_bound, limit)
         variance = np.einsum("ij,ij->i", root, root)

@@ -11,7 +11,6 @@ from jax import Array, lax
 
 from jaxrr.engine.devices import on_cpu
 from jaxrr.engine.newton import Problem
-from jaxrr.engine.transforms import to_bounded
 
 
 def along_rows(function: Callable[[Array], Any], directions: Array) -> Any:
@@ -32,9 +31,7 @@ def summed_over_rows(function: Callable[[Array], Any], directions: Array) -> Any
     return lax.scan(add, zeros, directions)[0]
 
 
-def exact_problem(
-    objective: Callable[[Array], tuple[Array, Array]], lower: Array, upper: Array
-) -> Problem:
+def exact_problem(objective: Callable[[Array], tuple[Array, Array]]) -> Problem:
     """Minimise `objective`'s likelihood plus its weighted penalty, on exact derivatives."""
 
     def total(values: Array, weight: Array) -> tuple[Array, Array]:
@@ -47,8 +44,7 @@ def exact_problem(
         (value, penalty), gradient = differentiated(values, weight)
         return value, penalty, gradient, memory
 
-    def curvature(values: Array, weight: Array, memory: Any, free: Array) -> Array:
-        slope = to_bounded(free, lower, upper).slope
+    def curvature(values: Array, weight: Array, slope: Array) -> Array:
         _, times_hessian = jax.linearize(lambda at: differentiated(at, weight)[1], values)
         return along_rows(times_hessian, jnp.eye(slope.size) * slope) * slope
 

@@ -47,8 +47,9 @@ def load(key: str, devices: Sequence[Any]) -> Any | None:
             return None
         if b"lapack" in payload:
             _link_lapack()
+        code, in_tree, out_tree = pickle.loads(payload)
         program = serialize_executable.deserialize_and_load(
-            *pickle.loads(payload), backend=devices[0].client, execution_devices=devices
+            code, in_tree, out_tree, backend=devices[0].client, execution_devices=devices
         )
     except Exception:
         return None

@@ -26,7 +26,7 @@ class Factor(NamedTuple):
 def factorise(hessian: Array, active: Array) -> Factor:
     """Cholesky's method on the active rows, with the diagonal raised until it succeeds."""
     size = active.size
-    hessian = jnp.where(jnp.isfinite(hessian), hessian, 0.0)
+    hessian = jnp.where(jnp.isfinite(hessian) & active[:, None] & active, hessian, 0.0)
     scale = _equilibrate(hessian)
     scaled = hessian * scale[:, None] * scale + jnp.eye(size) * ~active
     invert = _by_bordering if on_cpu() and size < LAPACK_SIZE else _by_library

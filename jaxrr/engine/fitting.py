@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 
-from jaxrr.engine import checks, newton
+from jaxrr.engine import checks, descent
 from jaxrr.engine.covariance import Covariance, covariance
 from jaxrr.engine.model import Model, Settings
 from jaxrr.engine.quantities import evaluate, spread_program
@@ -46,7 +46,7 @@ def fit(
 
 def conclude(model: Model, settings: Settings, solution: Solution, standard_errors: bool) -> Fit:
     """Check a solution and work out its SDs."""
-    finite = solution.status != newton.NOT_FINITE
+    finite = solution.status != descent.NOT_FINITE
     found = covariance(model, settings, solution) if finite else None
     if found is not None and standard_errors:
         values, term_values, sds = _spread(model, settings, solution, found)

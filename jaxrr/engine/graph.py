@@ -15,6 +15,8 @@ import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, jaxpr_as_fun
 
+from jaxrr.errors import ModelError
+
 
 class Graph:
     """A function of one varying array and any number of fixed ones.
@@ -23,14 +25,11 @@ class Graph:
     """
 
     def __init__(self, closed: ClosedJaxpr) -> None:
-        self._closed = closed
-        digest = hashlib.sha256()
+        # Constants are copied, since they may be a user's arrays.
+        self._closed = closed.replace(consts=[np.array(constant) for constant in closed.consts])
         # False when the graph holds Python code, such as a custom derivative, that no hash sees.
         self.portable = True
-        for token in self._tokens(closed):
-            digest.update(token if isinstance(token, bytes) else token.encode())
-            digest.update(b"\0")
-        self.arithmetic = digest.hexdigest()
+        self.arithmetic = self._digest()
         self.fingerprint = self.arithmetic if self.portable else uuid.uuid4().hex
 
     def __hash__(self) -> int:
@@ -48,6 +47,10 @@ class Graph:
         Whatever depends only on the fixed arrays is computed here and now, so that it stays
         outside any loop that calls the result.
         """
+        if self._digest() != self.arithmetic:  # a constant inside a nested jax.jit is not copied
+            raise ModelError(
+                "An array that the model's function reads has changed. Build the model again."
+            )
         jaxpr = self._closed.jaxpr
         wanted = [jaxpr.outvars[index] for index in outputs]
         varying = {jaxpr.invars[0]}
@@ -74,6 +77,13 @@ class Graph:
             for equation in self._closed.jaxpr.eqns
             for variable in equation.outvars
         )
+
+    def _digest(self) -> str:
+        digest = hashlib.sha256()
+        for token in self._tokens(self._closed):
+            digest.update(token if isinstance(token, bytes) else token.encode())
+            digest.update(b"\0")
+        return digest.hexdigest()
 
     def _tokens(self, item: Any) -> Iterator[str | bytes]:
         if isinstance(item, ClosedJaxpr):

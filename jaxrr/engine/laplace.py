@@ -13,11 +13,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxrr.engine.derivatives import exact_problem, summed_over_rows
 from jaxrr.engine.newton import Controls, Problem, State, minimise
-from jaxrr.engine.transforms import to_bounded
 
 _DIFFERENCE_STEP = 1e-3  # in conditional SDs
 
@@ -37,7 +36,7 @@ def first_mode(values: Array) -> Mode:
     return Mode(values, empty, empty, jnp.zeros(()), values)
 
 
-def follow(mode: Mode, shift: Array) -> Array:
+def follow(mode: Mode, shift: Any) -> Any:
     """A small shift of the fixed effects, with the matching shift of the random effects' mode."""
     return shift - mode.root @ (mode.root.T @ (mode.hessian @ shift))
 
@@ -47,8 +46,6 @@ def marginal_problem(
     sprung: Callable[[Array], tuple[Array, Array]] | None,
     random: tuple[int, ...],
     phase: Array,
-    lower: Array,
-    upper: Array,
 ) -> Problem:
     """Minimise the marginal objective, for `sprung` in place of `objective` if given.
 
@@ -56,8 +53,7 @@ def marginal_problem(
     of a quantity that depends on them then allows for their variance, as its SD does.
     """
     size = phase.size
-    is_random = np.isin(np.arange(size), random)
-    integrated = is_random & (phase > 0)
+    integrated = (phase > 0) & np.isin(np.arange(size), random)
     unbounded = jnp.full(size, np.inf)
 
     def descend(
@@ -65,7 +61,7 @@ def marginal_problem(
     ) -> tuple[Array, State, Array]:
         warm = root is not None and jnp.any(root != 0)
         values, state = minimise(
-            exact_problem(function, -unbounded, unbounded),
+            exact_problem(function),
             jnp.where(integrated, last, values),
             -unbounded,
             unbounded,
@@ -77,10 +73,10 @@ def marginal_problem(
         remaining = jnp.sum((state.point.gradient @ state.factor.root) ** 2)
         return values, state, (state.factor.shift == 0) & (remaining < 1e-10)
 
-    @jax.jit
     def evaluate(values: Array, weight: Array, last: Mode) -> tuple[Array, Array, Array, Mode]:
         at_mode, state, found = descend(objective, values, last.values, weight, last.root)
-        root, hessian, pulled = state.factor.root, state.curvature, at_mode
+        root, pulled = state.factor.root, at_mode
+        hessian = jnp.where((phase > 0)[:, None] & (phase > 0), state.curvature, 0.0)
         if sprung is not None:
             pulled, state, also_found = descend(sprung, values, last.pulled, weight, None)
             found &= also_found
@@ -101,27 +97,16 @@ def marginal_problem(
         def steepening(direction: Array) -> Array:
             return jax.grad(curvature_along)(at_mode, direction) / 2
 
-        joint = exact_problem(sprung or objective, -unbounded, unbounded)
+        joint = exact_problem(sprung or objective)
         gradient = summed_over_rows(steepening, root.T[np.array(random)])
         gradient += joint.evaluate(pulled, weight, ())[2]
         gradient -= hessian @ (root @ (gradient @ root))
         mode = Mode(at_mode, hessian, root, correction, pulled)
         return state.point.value + correction, state.point.penalty, gradient, mode
 
-    def curvature(values: Array, weight: Array, mode: Mode, free: Array) -> Array:
-        mapped = to_bounded(free, lower, upper)
-        conditional_sd = 1 / jnp.sqrt(jnp.abs(jnp.diag(mode.hessian)) * mapped.slope**2)
-        steps = _DIFFERENCE_STEP * jnp.minimum(conditional_sd, 1.0)
-        movable = ~is_random & (phase > 0)
-        order = jnp.argsort(~movable)
+    def difference_steps(mode: Mode, slope: Array) -> Array:
+        return _DIFFERENCE_STEP / jnp.sqrt(
+            jnp.maximum(jnp.abs(jnp.diag(mode.hessian)) * slope**2, 1)
+        )
 
-        def add_side(count: Array, matrix: Array) -> Array:
-            index = order[count // 2]
-            step = steps[index] * (1 - 2 * (count % 2))
-            moved = to_bounded(free.at[index].add(step), lower, upper).value
-            gradient = evaluate(values.at[index].set(moved[index]), weight, mode)[2]
-            return matrix.at[index].add(gradient * mapped.slope / (2 * step))
-
-        return lax.fori_loop(0, 2 * movable.sum(), add_side, jnp.zeros((size, size)))
-
-    return Problem(evaluate, curvature)
+    return Problem(evaluate, difference_steps=difference_steps)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxrr.engine import checks
 from jaxrr.engine.fitting import conclude
@@ -25,7 +26,7 @@ _GRADIENT_LIMIT = 1e-4  # ADMB's criterion
 
 @Program
 def _descend(
-    form: Form, data: Sequence[Array], settings: Settings, active: Array, iterations: Array
+    form: Form, data: Sequence[Array], settings: Settings, active: Array, evaluations: Array
 ) -> tuple[Array, Array, Array]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # jaxopt announces its retirement
@@ -39,13 +40,19 @@ def _descend(
 
     solver = LBFGS(
         lambda free: sum(objective(values_at(free))),
-        maxiter=iterations,
-        tol=_GRADIENT_LIMIT / 100,
         history_size=30,
         stop_if_linesearch_fails=True,
-        implicit_diff=False,
     )
-    free, state = solver.run(jnp.where(active, to_free(start, lower, upper), 0.0))
+
+    def unfinished(step: Any) -> Array:
+        state = step[1]
+        wanted = (state.error > _GRADIENT_LIMIT / 100) & ~state.failed_linesearch
+        return wanted & (state.num_fun_eval < evaluations)
+
+    free = jnp.where(active, to_free(start, lower, upper), 0.0)
+    free, state = lax.while_loop(
+        unfinished, lambda step: tuple(solver.update(*step)), (free, solver.init_state(free))
+    )
     return form.complete(values_at(free), dependent), state.grad, state.num_fun_eval
 
 

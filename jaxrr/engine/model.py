@@ -145,7 +145,7 @@ class Model:
         return model._settle()
 
     def with_start(self, values: Mapping[str, ArrayLike] | None = None, /, **more: Any) -> Model:
-        """The model with new starts, for parameters or elements. Fixed elements stay as they are."""
+        """The model with new starts, for parameters or elements. Fixed elements do not move."""
         model = copy.copy(self)
         changed = self._assigned(self._chosen, "start", {**(values or {}), **more})
         model._chosen = np.where(self._fixed, self._chosen, changed)
@@ -277,7 +277,7 @@ def arrange(
             dependent[roomy[roomy.size // 2]] = True
         if abs(start[first:stop].sum()) > 1e-8 * (1 + np.abs(start[first:stop]).sum()):
             raise ModelError(
-                f"{model._layout.owner(first)} cannot sum to zero with these bounds and fixed values."
+                f"{model._layout.owner(first)} cannot sum to zero with its bounds and fixed values."
             )
     phase = np.where(held | dependent, 0, model._phase).astype(np.int64)
     return Settings(start, lower, upper, phase, dependent)

@@ -16,23 +16,32 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxrr.engine.descent import (
+    CONVERGED,
+    MET_PENALTY,
+    NOT_FINITE,
+    OUT_OF_EVALUATIONS,
+    RUNNING,
+    STALLED,
+    Point,
+    Search,
+    descend,
+)
 from jaxrr.engine.factor import Factor, factorise
 from jaxrr.engine.transforms import to_bounded, to_free
 
-RUNNING, CONVERGED, OUT_OF_EVALUATIONS, STALLED, NOT_FINITE, MET_PENALTY = range(6)
-
-_LONGEST_STEP = 0.6  # for a parameter between two bounds, which lie 2 apart
-_MOST_BACKTRACKS = 25
-_STIFF_PENALTY = 1e3  # a trial step that costs this much has run into a wall
 _TIGHTENING = 100.0
 
 
 class Problem(NamedTuple):
-    """Functions of `(values, penalty weight, memory)`; the memory is the problem's own."""
+    """What to minimise. The memory is the problem's own, carried from one point to the next."""
 
-    evaluate: Callable[..., tuple[Array, Array, Array, Any]]  # value, penalty, gradient, memory
-    # Takes the free coordinates too. Returns the Hessian times the slopes on both sides.
-    curvature: Callable[..., Array]
+    # (values, penalty weight, memory) → value, penalty, gradient, memory
+    evaluate: Callable[..., tuple[Array, Array, Array, Any]]
+    # (values, penalty weight, slopes) → the Hessian, times the slopes on both sides
+    curvature: Callable[..., Array] | None = None
+    # Failing that, (memory, slopes) → steps in the free coordinates for differencing the gradient
+    difference_steps: Callable[..., Array] | None = None
 
 
 class Controls(NamedTuple):
@@ -43,31 +52,8 @@ class Controls(NamedTuple):
     weight: Any  # on the penalties
 
 
-class Point(NamedTuple):
-    free: Array
-    value: Array
-    penalty: Array
-    gradient: Array  # by the free coordinates
-    bend: Array  # what the transforms add to the Hessian's diagonal
-    memory: Any
-
-
-class Search(NamedTuple):
-    point: Point
-    root: Array
-    whitened: Array  # the gradient, times the root
-    heading: Array  # the direction is root @ heading
-    direction: Array
-    length: Array
-    steps: Array
-    backtracks: Array
-    evaluations: Array
-    outcome: Array
-    wall: Array  # the largest penalty met by a rejected step
-
-
 class State(NamedTuple):
-    point: Point
+    point: Point  # its value is NaN until evaluated in the present phase and weight
     root: Array  # root @ root.T is the current estimate of the inverse Hessian
     curvature: Array
     factor: Factor
@@ -75,6 +61,7 @@ class State(NamedTuple):
     weight: Array
     relaxed: Array
     reuse: Array
+    differences: Array  # gradients taken so far toward the next Hessian
     evaluations: Array
     hessians: Array
     status: Array
@@ -92,61 +79,79 @@ def minimise(
 ) -> tuple[Array, State]:
     """Minimise over the elements whose phase is positive. Returns the values and the last state."""
     size = start.size
-    two_bounds = jnp.isfinite(lower) & jnp.isfinite(upper)
 
     def values_at(free: Array) -> Array:
         return jnp.where(phase > 0, to_bounded(free, lower, upper).value, start)
 
     def round_of_steps(state: State) -> State:
-        active = (phase > 0) & (phase <= state.phase)
+        active, point = (phase > 0) & (phase <= state.phase), state.point
+        slope, fresh = to_bounded(point.free, lower, upper).slope, ~jnp.isnan(point.value)
 
         def probe(free: Array, memory: Any) -> Point:
             mapped = to_bounded(free, lower, upper)
             value, penalty, gradient, memory = problem.evaluate(
                 values_at(free), state.weight, memory
             )
-            gradient = jnp.where(active, gradient, 0.0)
-            return Point(
-                free, value, penalty, gradient * mapped.slope, gradient * mapped.bend, memory
-            )
+            natural = jnp.where(active, gradient, 0.0)
+            by_free = (natural * mapped.slope, natural * mapped.bend)
+            return Point(free, value, penalty, natural, *by_free, memory)
 
         def refresh() -> tuple[Array, Array, Factor]:
-            point = state.point
-            curvature = problem.curvature(
-                values_at(point.free), state.weight, point.memory, point.free
-            )
-            curvature = jnp.where(active[:, None] & active, (curvature + curvature.T) / 2, 0.0)
+            curvature = state.curvature
+            if problem.curvature is not None:
+                curvature = problem.curvature(values_at(point.free), state.weight, slope)
+            curvature = (curvature + curvature.T) / 2
             # The bend's size alone keeps steps near a bound short, whichever way they point.
             factor = factorise(curvature + jnp.eye(size) * jnp.abs(point.bend), active)
             return factor.root, curvature, factor
 
-        # The first round of a phase or weight only evaluates, unless it was handed a root.
-        known = ~jnp.isnan(state.point.value)
+        if problem.difference_steps is not None:
+            # Each difference takes a round of its own, so the gradient is compiled only once.
+            differencing = fresh & (state.differences < 2 * active.sum())
+            chosen = active & (jnp.cumsum(active) == state.differences // 2 + 1)
+            steps = problem.difference_steps(point.memory, slope) * (
+                1 - 2 * (state.differences % 2)
+            )
+            origin = point._replace(free=point.free + jnp.where(differencing & chosen, steps, 0.0))
+            fresh &= ~differencing
+        else:
+            origin = point
+
         root, curvature, factor = lax.cond(
-            known, refresh, lambda: (state.root, state.curvature, state.factor)
+            fresh, refresh, lambda: (state.root, state.curvature, state.factor)
         )
-        search = _descend(
+        search = descend(
             probe,
-            state.point,
+            origin,
             root,
-            escape=jnp.where(known, factor.downhill, 0.0),
-            two_bounds=two_bounds,
+            escape=jnp.where(fresh, factor.downhill, 0.0),
+            two_bounds=jnp.isfinite(lower) & jnp.isfinite(upper),
             tolerance=jnp.where(state.phase < phase.max(), 1e-4, controls.tolerance),
             # A shifted Hessian is a poor guide, so it is replaced sooner.
             most_steps=jnp.where(factor.shift > 0, 10 + size // 8, 20 + size // 2),
-            budget=jnp.where(known | state.reuse, controls.max_evaluations - state.evaluations, 0),
+            # With nothing to steer by, the round only evaluates its starting point.
+            budget=jnp.where(fresh | state.reuse, controls.max_evaluations - state.evaluations, 0),
             watch_penalty=~state.relaxed,
         )
-        state = state._replace(
+        stepped = state._replace(
             point=search.point,
             root=search.root,
             curvature=curvature,
             factor=factor,
             reuse=jnp.array(False),
+            differences=jnp.array(0),
             evaluations=state.evaluations + search.evaluations,
-            hessians=state.hessians + known,
+            hessians=state.hessians + fresh,
         )
-        return _decide(state, search, known, phase.max(), controls)
+        stepped = _decide(stepped, search, fresh, phase.max(), controls)
+        if problem.difference_steps is None:
+            return stepped
+        row = jnp.where(chosen[:, None], search.point.natural * slope / (2 * steps[:, None]), 0.0)
+        differenced = state._replace(
+            curvature=jnp.where(state.differences > 0, state.curvature, 0.0) + row,
+            differences=state.differences + 1,
+        )
+        return jax.tree.map(lambda a, b: jnp.where(differencing, a, b), differenced, stepped)
 
     zeros, nan, count = jnp.zeros(size), jnp.array(np.nan), jnp.array(0)
     free = jnp.where(phase > 0, to_free(start, lower, upper), 0.0)
@@ -155,7 +160,7 @@ def minimise(
         lambda state: state.status == RUNNING,
         round_of_steps,
         State(
-            point=Point(free, nan, nan, zeros, zeros, memory),
+            point=Point(free, nan, nan, zeros, zeros, zeros, memory),
             root=root,
             curvature=empty,
             factor=Factor(empty, nan, zeros),
@@ -163,6 +168,7 @@ def minimise(
             weight=jnp.asarray(controls.weight, dtype=float),
             relaxed=jnp.array(False),
             reuse=jnp.asarray(controls.reuse),
+            differences=count,
             evaluations=count,
             hessians=count,
             status=count,
@@ -180,7 +186,8 @@ def _decide(
     spent = state.evaluations >= controls.max_evaluations
     settled = converged | (stuck & (search.outcome == STALLED))
     relax = (search.outcome == MET_PENALTY) & ~spent
-    advance = settled & (state.phase < last_phase) & ~spent
+    # Out of evaluations, it still goes to the last phase and weight, to be judged there.
+    advance = (settled | spent) & (state.phase < last_phase)
     tighten = (settled | spent) & ~advance & (state.weight < controls.weight)
     unpenalised = state.point.penalty == 0
     tighter = jnp.maximum(state.weight * _TIGHTENING, 0.01 / state.point.penalty)
@@ -198,81 +205,3 @@ def _decide(
         relaxed=state.relaxed | relax,
         status=jnp.where(search.outcome == NOT_FINITE, NOT_FINITE, status),
     )
-
-
-def _descend(
-    probe: Callable[[Array, Any], Point],
-    point: Point,
-    root: Array,
-    *,
-    escape: Array,
-    two_bounds: Array,
-    tolerance: Array,
-    most_steps: Array,
-    budget: Array,
-    watch_penalty: Array,
-) -> Search:
-    """Take steps with one inverse Hessian, backtracking as needed. One evaluation a trip."""
-
-    def trip(search: Search) -> Search:
-        here, opening = search.point, search.evaluations == 0
-        step = search.length * search.direction
-        trial = probe(here.free + step, here.memory)
-        descent, change = here.gradient @ step, trial.value - here.value
-        finite = jnp.isfinite(trial.value + trial.gradient @ trial.gradient)
-        # Close to the optimum the value is lost in rounding, but the slope is not.
-        level = (change <= 1e-12 * (1 + jnp.abs(here.value))) & (
-            jnp.abs(trial.gradient @ step) <= -0.9 * descent
-        )
-        accept = finite & (((change < 0) & (change <= 1e-4 * descent)) | level) & ~opening
-        moved = accept | opening
-        point = jax.tree.map(lambda new, old: jnp.where(moved, new, old), trial, here)
-        root, whitened = _updated(search, step, point.gradient, accept)
-
-        # Later steps aim well inside the tolerance, so that the next exact Hessian agrees.
-        converged = whitened @ whitened <= tolerance * jnp.where(opening, 1.0, 1e-2)
-        saddle = converged & opening & jnp.any(escape != 0)
-        heading = jnp.where(moved, jnp.where(saddle, escape, -whitened), search.heading)
-        direction = root @ heading
-        reach = jnp.max(jnp.where(two_bounds, jnp.abs(direction), 0.0))
-        parabola = jnp.clip(-descent / (2 * (change - descent)), 0.1, 0.5)
-        shorter = search.length * jnp.where(finite & jnp.isfinite(parabola), parabola, 0.1)
-
-        steps, backtracks = search.steps + accept, jnp.where(moved, 0, search.backtracks + 1)
-        wall = jnp.where(finite & ~moved, jnp.maximum(search.wall, trial.penalty), search.wall)
-        wall = jnp.where(opening, trial.penalty, wall)
-        outcome = jnp.select(
-            [
-                opening & ~finite,
-                watch_penalty & (wall > _STIFF_PENALTY),
-                moved & converged & ~saddle & (budget > 0),
-                (backtracks >= _MOST_BACKTRACKS) | ~jnp.isfinite(direction @ direction),
-                (steps >= most_steps) | (search.evaluations + 1 >= budget),
-            ],
-            [NOT_FINITE, MET_PENALTY, CONVERGED, STALLED, OUT_OF_EVALUATIONS],
-            RUNNING,
-        )
-        length = jnp.where(moved, _LONGEST_STEP / jnp.maximum(reach, _LONGEST_STEP), shorter)
-        evaluations = search.evaluations + 1
-        line = (root, whitened, heading, direction, length)
-        return Search(point, *line, steps, backtracks, evaluations, outcome, wall)
-
-    zero, count, still = jnp.zeros(()), jnp.array(0), jnp.zeros_like(point.free)
-    first = Search(point, root, still, still, still, zero, count, count, count, count, zero)
-    return lax.while_loop(lambda search: search.outcome == RUNNING, trip, first)
-
-
-def _updated(search: Search, step: Array, gradient: Array, accept: Array) -> tuple[Array, Array]:
-    """The BFGS update in product form, which keeps the inverse Hessian positive definite.
-
-    Returns the new root, and the gradient times it.
-    """
-    whitened, taken = gradient @ search.root, search.length * search.heading
-    change = whitened - search.whitened
-    curvature = taken @ change
-    usable = accept & (curvature > 0)
-    step = jnp.where(usable, step, 0.0)
-    across = jnp.where(
-        usable, taken / jnp.sqrt(curvature * (taken @ taken)) - change / curvature, 0
-    )
-    return search.root + step[:, None] * across, whitened + across * (step @ gradient)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrr.engine import newton
+from jaxrr.engine import descent
 from jaxrr.engine.fitting import named_terms
 from jaxrr.engine.model import arrange
 from jaxrr.engine.quantities import evaluate
@@ -89,7 +89,7 @@ class Holder:
         exactly: bool = True,
         verify: bool = False,
     ) -> Point:
-        """The optimum with the quantities at `targets`, starting on the line from two neighbours."""
+        """The optimum with the quantities at `targets`, starting in line with two neighbours."""
         targets = np.atleast_1d(np.asarray(targets, dtype=float))
         if np.any((targets < self.lower) | (targets > self.upper)):
             return self._nothing(targets, near, UNREACHABLE)
@@ -152,7 +152,7 @@ class Holder:
         at = targets.copy()
         at[self.sprung] = solution.pulled
         remaining = np.sum((solution.gradient @ solution.guide) ** 2)
-        found = solution.status != newton.NOT_FINITE and remaining < 1e-6
+        found = solution.status != descent.NOT_FINITE and remaining < 1e-6
         status = CONVERGED if found and not strays(settings, solution.values).any() else FAILED
         # A wall's curvature would hide the gradient from a neighbour that has left the wall.
         walled = any(terms[name] > 0 for name in model._form.penalties)

@@ -136,7 +136,7 @@ def _height(holder: Holder, point: Point) -> float:
 
 
 def _explore(holder: Holder, direction: int, top: float) -> tuple[list[Point], bool]:
-    """Points outward from the estimate until they are `top` high; and whether a bound came first."""
+    """Points outward until they are `top` high; and whether a bound stopped it."""
     scale, edge = holder.scales[0], (holder.upper if direction > 0 else holder.lower)[0]
     points: list[Point] = []
     near, before, step = holder.optimum, None, _SPACING * scale

@@ -17,8 +17,8 @@ from jaxrr.engine.devices import current_devices
 
 _KEPT_IN_MEMORY = 64
 # Models are small: threads and library calls cost more than they save, and keep XLA from compiling
-# a whole loop into one function. The older code generator runs as fast and compiles in half the time.
-_CPU_OPTIONS = {
+# a whole loop into one function. The older code generator is as fast, and compiles sooner.
+_CPU_OPTIONS: dict[str, str | bool] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_use_fusion_emitters": False,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from jaxrr.engine import newton
+from jaxrr.engine import descent
 from jaxrr.engine.derivatives import along_rows
 from jaxrr.engine.model import Model, Settings, arrange
 from jaxrr.engine.program import Program
@@ -27,7 +27,7 @@ def _objectives(form: Form, data: Sequence[Array], dependent: Array, rows: Array
 
 def best_of_rivals(model: Model, settings: Settings, found: Solution) -> tuple[Settings, Solution]:
     # With random effects the objective at a start says little about the optimum near it.
-    if model._rivals is None or model._form.random or found.status != newton.CONVERGED:
+    if model._rivals is None or model._form.random or found.status != descent.CONVERGED:
         return settings, found
     with explaining_mistakes():
         changes = model._rivals(Values(model._layout.unpack(found.values)), Values(model.data))
@@ -44,7 +44,7 @@ def best_of_rivals(model: Model, settings: Settings, found: Solution) -> tuple[S
         row = path[dips[np.argmin(along[dips])]]
         start = arrange(model, row, model._fixed, prefer=settings.dependent)
         start, rival = solve(model, start._replace(phase=np.minimum(start.phase, 1)))
-        lower = rival.status == newton.CONVERGED and rival.objective < found.objective - 1e-7
+        lower = rival.status == descent.CONVERGED and rival.objective < found.objective - 1e-7
         if lower and not strays(start, rival.values).any():
             settings, found = (
                 start,

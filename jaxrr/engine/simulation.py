@@ -36,7 +36,7 @@ class Simulation:
 
 
 def simulate(fit: Fit, n: int, *, seed: int = 0) -> Iterator[Simulation]:
-    """`n` data sets drawn from a fit, one at a time. Each depends only on the seed and its place."""
+    """`n` data sets drawn from a fit, one at a time. Each depends on the seed and its place."""
     model, rule = fit.model, fit.model._simulate
     if rule is None:
         raise InputError(f"{model.name} cannot simulate: give it Model(simulate=...).")
@@ -84,7 +84,7 @@ def simulation_study(
     layout = fit.model._quantities
     rows = layout.find_all(names)
     elements = [layout.names[row] for row in rows]
-    truths = []
+    truths: list[np.ndarray] = []
 
     def models() -> Iterator[Model]:
         for each in simulations:

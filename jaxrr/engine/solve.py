@@ -85,10 +85,10 @@ def _solve(
     memory: Any = ()
     if form.random:
         spring = sprung if pull.target.size else None
-        problem = laplace.marginal_problem(objective, spring, form.random, phase, lower, upper)
+        problem = laplace.marginal_problem(objective, spring, form.random, phase)
         phase, memory = phase.at[np.array(form.random)].set(0), laplace.first_mode(start)
     else:
-        problem = exact_problem(sprung if pull.target.size else objective, lower, upper)
+        problem = exact_problem(sprung if pull.target.size else objective)
     values, state = newton.minimise(problem, start, lower, upper, phase, guide, memory, controls)
     point = state.point
     if form.random:
@@ -100,7 +100,7 @@ def _solve(
         gradient=point.gradient,
         slope=jnp.where(phase > 0, to_bounded(point.free, lower, upper).slope, 0.0),
         bend=point.bend,
-        curvature=state.curvature,
+        curvature=jnp.where((phase > 0)[:, None] & (phase > 0), state.curvature, 0.0),
         root=state.factor.root,
         shift=state.factor.shift,
         guide=state.root,

@@ -77,7 +77,7 @@ class Form:
     def n_terms(self) -> int:
         return len(self.components) + len(self.penalties)
 
-    def complete(self, vector: Array, dependent: Array) -> Array:
+    def complete(self, vector: Array, dependent: Any) -> Array:
         """Give each sum-to-zero vector's dependent element the value that the others imply."""
         for first, stop in self.zero_sums:
             inside = np.zeros(vector.size, dtype=bool)

@@ -24,7 +24,7 @@ class Mapped(NamedTuple):
 
 def to_bounded(free: Array, lower: Array, upper: Array) -> Mapped:
     has_lower, has_upper = jnp.isfinite(lower), jnp.isfinite(upper)
-    half_width = (upper - lower) / 2
+    half_width = jnp.where(has_lower & has_upper, upper - lower, 0.0) / 2
     crest = jnp.floor((free + 1) / 2)
     swing = half_width * (1 - 2 * (crest - 2 * jnp.floor(crest / 2)))
     along = free - 2 * crest
@@ -40,10 +40,11 @@ def to_bounded(free: Array, lower: Array, upper: Array) -> Mapped:
         side * free / radius,
         side / radius**3,
     )
+    unbounded = (free, jnp.ones(()), jnp.zeros(()))
     return Mapped(
         *(
             jnp.where(has_lower & has_upper, two, jnp.where(has_lower | has_upper, one, none))
-            for two, one, none in zip(between, beside, (free, 1.0, 0.0), strict=True)
+            for two, one, none in zip(between, beside, unbounded, strict=True)
         )
     )
 

@@ -44,7 +44,8 @@ def rough_ricker(spawners: np.ndarray, recruits: np.ndarray) -> tuple[float, flo
 
 def hold_uninformed(model: Model, informed: Mapping[str, Any]) -> Model:
     """Fix, at their starts, the elements marked False: no data bear on them."""
-    start, held = model.start, {}
+    start = model.start
+    held: dict[str, Any] = {}
     for name, known in informed.items():
         labels = model.parameters[name].labels
         axes = labels if np.ndim(known) > 1 else [labels]

@@ -23,6 +23,7 @@ from jaxrr.models.rough import hold_uninformed
 from jaxrr.salmon.likelihoods import (
     age_composition_nll,
     lognormal_nll,
+    scaled_counts_nll,
     sd_from_cv,
     weighted_squares,
 )
@@ -75,8 +76,7 @@ def yukon(p: Any, d: Any, *, estimate_process_sds: bool) -> Objective:
     ln_east_aerial = ln_east - p.ln_k_andreafsky_aerial
     ln_west_aerial = ln_andreafsky + jnp.log1p(-p.east_fork_share) - p.ln_k_andreafsky_aerial
     ln_anvik = jnp.log(anvik)
-    ln_weirs = jnp.log(upriver) - p.ln_k_weir[:, None]
-    ln_aerials = jnp.log(escapement) - p.ln_k_aerial[:, None]
+    ln_upriver, ln_escapement = jnp.log(upriver), jnp.log(escapement)
 
     sd_weir, sd_aerial = jnp.exp(p.ln_sd_weir), jnp.exp(p.ln_sd_aerial)
     if estimate_process_sds:
@@ -99,8 +99,8 @@ def yukon(p: Any, d: Any, *, estimate_process_sds: bool) -> Objective:
             d.pilot_station, ln_pilot, sd_from_cv(d.pilot_station_sd / d.pilot_station)
         ),
         "anvik_sonar": lognormal_nll(d.anvik_sonar, ln_anvik, jnp.exp(p.ln_sd_anvik)),
-        "ground_escapement": lognormal_nll(d.weirs, ln_weirs, sd_weir),
-        "aerial_escapement": lognormal_nll(d.aerials, ln_aerials, sd_aerial),
+        "ground_escapement": scaled_counts_nll(d.weirs, ln_upriver, p.ln_k_weir, sd_weir),
+        "aerial_escapement": scaled_counts_nll(d.aerials, ln_escapement, p.ln_k_aerial, sd_aerial),
         "recruit_deviation": jnp.sum(recruit_dev**2) / (2 * recruit_sd**2) + recruit_scale,
         "maturity_deviation": jnp.sum(p.maturity_dev**2) / (2 * maturity_sd**2) + maturity_scale,
     }
@@ -112,6 +112,8 @@ def yukon(p: Any, d: Any, *, estimate_process_sds: bool) -> Objective:
 
     ln_alpha_mean = corrected_ln_alpha(p.ln_alpha, sigma, p.phi)
     counts = jnp.vstack([*(d[name] for name in MAIN_SERIES), d.weirs, d.aerials])
+    ln_weirs = ln_upriver - p.ln_k_weir[:, None]
+    ln_aerials = ln_escapement - p.ln_k_aerial[:, None]
     ln_fitted = jnp.vstack(
         [ln_pilot, ln_east, ln_east_aerial, ln_west_aerial, ln_anvik, ln_weirs, ln_aerials]
     )

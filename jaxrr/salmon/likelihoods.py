@@ -35,6 +35,27 @@ def lognormal_nll(observed: ArrayLike, ln_expected: ArrayLike, sd: ArrayLike) ->
     return jnp.sum(jnp.log(sd) + squares / (2 * sd**2))
 
 
+def scaled_counts_nll(observed: Array, ln_fish: Array, ln_scales: Array, sd: Array) -> Array:
+    """`lognormal_nll` of counts by survey and year that each expect fish[year]/scale[survey].
+
+    The square is multiplied out, which leaves one product as large as the table of counts.
+    """
+    seen = ~jnp.isnan(observed)
+    weights, ln_counts = seen * 1.0, jnp.log(jnp.where(seen, observed, 1.0))
+    # Centring on each survey's own mean keeps the terms that cancel small.
+    centres = ln_counts.sum(axis=1) / jnp.maximum(weights.sum(axis=1), 1)
+    centred = weights * (ln_counts - centres[:, None])
+    ln_fish = jnp.where(seen.any(axis=0), ln_fish, 0.0)
+    level = ln_fish @ weights.sum(axis=0) / jnp.maximum(weights.sum(), 1)
+    by_year, by_survey = ln_fish - level, ln_scales + centres - level
+    squares = (
+        jnp.sum(centred**2)
+        + by_year @ (weights.sum(axis=0) * by_year - 2 * centred.sum(axis=0))
+        + by_survey @ (weights.sum(axis=1) * by_survey - 2 * (weights @ by_year))
+    )
+    return weights.sum() * jnp.log(sd) + squares / (2 * sd**2)
+
+
 def weighted_squares(observed: ArrayLike, ln_expected: ArrayLike, sd: ArrayLike) -> Array:
     """Σ ((ln observed − ln_expected)/sd)², for known SDs. Skips NaN counts."""
     weight = jnp.where(jnp.isnan(observed), 0.0, 1 / jnp.square(sd))

@@ -127,7 +127,7 @@ class Nuts:
         self._generators = chain_generators(seed, chains)
         size = self._geometry.root.shape[1]
         self._ln_steps = [np.log(0.5 * size**-0.25)] * chains
-        self._positions = [rng.standard_normal(size) for rng in self._generators]
+        self._positions: list[Any] = [rng.standard_normal(size) for rng in self._generators]
         self._history: list[list[_Draws]] = [[] for _ in range(chains)]
 
     def advance(self, chain: int, gain: float = 0.0) -> Block:

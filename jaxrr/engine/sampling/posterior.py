@@ -123,7 +123,8 @@ class Posterior:
             import arviz
         except ImportError:
             raise InputError("This needs ArviZ: install jaxrr with its [arviz] extra.") from None
-        dims, coords = {}, {}
+        dims: dict[str, list[str]] = {}
+        coords: dict[str, list[Any]] = {}
         for name, axes in self._layout.axes.items():
             dims[name] = [f"{name}_dim_{number}" for number in range(len(axes))]
             coords.update(zip(dims[name], map(list, axes), strict=True))

@@ -1,0 +1,110 @@
+"""A thousand simulated data sets, refitted on all cores."""
+
+import dataclasses
+import queue
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from fits import DATA
+from measuring import isolated, row, seconds
+from peers import Admb
+
+import jaxrr
+from jaxrr.admb.dat import write_dat
+from jaxrr.engine.devices import usable_cores
+from jaxrr.inputs.data import MAIN_SERIES
+
+PARTS = 10  # the two sides take turns, a tenth of the data sets at a time
+
+
+def simulated(count):
+    fit = jaxrr.fit(jaxrr.yukon_model(jaxrr.read_input(DATA)))
+    return fit, list(jaxrr.simulate(fit, count))
+
+
+def refit_all(fit, simulations, **options):
+    """Each model is built from its data here, so that working out its starts is timed too."""
+    models = (fit.model.with_data(each.model.data) for each in simulations)
+    return jaxrr.fit_many(models, **options)
+
+
+def alone(count):
+    fit, simulations = simulated(count)
+    refit_all(fit, simulations[:16])
+    return seconds(lambda: refit_all(fit, simulations))
+
+
+def batch(arguments, scratch):
+    data = jaxrr.read_input(DATA)
+    fit, simulations = simulated(arguments.data_sets)
+    idle = queue.Queue()
+    for core in range(usable_cores()):
+        idle.put(Admb(arguments.admb, scratch / f"admb{core}", data))
+    inputs = [_admb_inputs(data, each, scratch / "inputs") for each in simulations]
+
+    def admb_fit(files):
+        admb = idle.get()
+        for suffix in ("std", "par"):
+            admb.file(suffix).unlink(missing_ok=True)
+        for suffix, text in files.items():
+            admb.file(suffix).write_text(text)
+        admb.run()
+        has_sds = admb.file("std").exists() and admb.file("par").exists()
+        objective = admb.header()[0] if has_sds else np.nan
+        idle.put(admb)
+        return objective
+
+    refit_all(fit, simulations[:16])
+    ours = theirs = 0.0
+    batches, objectives = [], []
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        for part in np.array_split(np.arange(len(simulations)), PARTS):
+            chosen = slice(part[0], part[-1] + 1)
+            ours += seconds(lambda c=chosen: batches.append(refit_all(fit, simulations[c])))
+            theirs += seconds(lambda c=chosen: objectives.extend(pool.map(admb_fit, inputs[c])))
+    gap = np.array(objectives) - np.concatenate([each.fits.objective for each in batches])
+    note = (
+        f"converged: jaxrr {sum(each.fits.converged.sum() for each in batches)}; ADMB gave SDs for "
+        f"{np.isfinite(gap).sum()}, of which {np.sum(gap > 1e-3)} ended higher than jaxrr and "
+        f"{np.sum(gap < -1e-3)} lower; {isolated('batches', f'alone({len(gap)})')[1]:.0f} MiB"
+    )
+    row(f"{len(gap):,} simulated data sets with SDs", ours, theirs, "ADMB", note)
+
+
+def vectorised(arguments, scratch):
+    fit, simulations = simulated(128)
+    times = {}
+    for vectorize in (False, True):
+        refit_all(fit, simulations[:16], vectorize=vectorize)
+        times[vectorize] = seconds(lambda v=vectorize: refit_all(fit, simulations, vectorize=v))
+    row("128 data sets, one after another", times[False], times[True], "vectorised")
+
+
+def _admb_inputs(data, simulation, folder):
+    """The text of the .dat file, and of a .pin file that holds the true values."""
+    d = simulation.model.data
+
+    def like(table, values):
+        return (table * 0).fillna(0) + np.transpose(values)
+
+    folder.mkdir(exist_ok=True)
+    changed = dataclasses.replace(
+        data,
+        main=like(data.main, [d[name] for name in MAIN_SERIES]),
+        ages=like(data.ages, d["age_proportions"]),
+        **{
+            n: like(getattr(data, n), d[n])
+            for n in ("harvest", "pilot_station_sd", "weirs", "aerials")
+        },
+    )
+    write_dat(changed, folder / "one.dat")
+    true = [np.ravel(simulation.truth(name)) * (1e6 if name == "beta" else 1) for name in _PIN]
+    pin = "\n".join(" ".join(map(repr, values.tolist())) for values in true)
+    return {"dat": (folder / "one.dat").read_text(), "pin": pin + "\n"}
+
+
+_PIN = (
+    *("ln_alpha", "beta", "phi", "ln_r0", "recruit_dev", "omega0", "ln_maturity", "maturity_dev"),
+    *("ln_k_weir", "ln_k_aerial", "ln_sd_weir", "ln_sd_aerial", "east_fork_share"),
+    *("ln_k_andreafsky", "ln_k_andreafsky_aerial", "ln_k_anvik", "ln_sd_anvik", "sonar_efficiency"),
+)

@@ -1,0 +1,58 @@
+"""Timing and memory, in ways that a busy machine cannot tilt toward either side."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+HERE = Path(__file__).parent
+
+
+def seconds(job):
+    began = time.perf_counter()
+    job()
+    return time.perf_counter() - began
+
+
+def in_turns(rounds, **jobs):
+    """The median seconds that each job returns. They take turns, after one untimed round."""
+    times = [{name: job() for name, job in jobs.items()} for _ in range(rounds + 1)][1:]
+    return {name: statistics.median(each[name] for each in times) for name in jobs}
+
+
+def process(*command, **environment):
+    """Seconds, peak MiB and standard output of a whole Python process. Needs a Unix."""
+    began = time.perf_counter()
+    with subprocess.Popen(
+        [sys.executable, *map(str, command)],
+        stdout=subprocess.PIPE,
+        text=True,
+        cwd=HERE,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment,
+    ) as child:
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed:\n{output}")
+    per_mib = 2**20 if sys.platform == "darwin" else 2**10
+    return time.perf_counter() - began, usage.ru_maxrss / per_mib, output
+
+
+def isolated(module, call):
+    """What a function of a benchmark module returns in a new process, and that one's peak MiB."""
+    _, memory, output = process("-c", f"import json, {module}; print(json.dumps({module}.{call}))")
+    return json.loads(output.splitlines()[-1]), memory
+
+
+def row(what, ours, theirs=None, peer="", note=""):
+    """One line of the results. Times are in seconds."""
+    ratio = "" if theirs is None else f"{theirs / ours:,.{1 if theirs / ours >= 1 else 2}f}×"
+    theirs = "" if theirs is None else f"{peer} {duration(theirs)}"
+    print(f"| {what} | {duration(ours)} | {theirs} | {ratio} | {note} |", flush=True)
+
+
+def duration(value):
+    return f"{value * 1e3:.3g} ms" if value < 0.9995 else f"{value:.3g} s"

@@ -1,0 +1,123 @@
+"""The samplers beside ADMB's and JAGS's, and the whole assessment."""
+
+import shutil
+import statistics
+import subprocess
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+from fits import DATA
+from measuring import process, row, seconds
+from peers import HERE, ONE_THREAD, Admb, write_r_inputs
+
+import jaxrr
+from jaxrr.engine.devices import usable_cores
+from jaxrr.engine.sampling.diagnostics import diagnose
+from jaxrr.salmon.reference_points import corrected_ln_alpha, ricker_reference_points
+
+SPEEL_COLUMNS = {
+    "escapement": "w",
+    "cv_escapement": "cv.w",
+    "harvest": "h.b",
+    "cv_harvest": "cv.hb",
+}
+SPEEL_COLUMNS |= {f"age_{age}": f"x{age}" for age in (4, 5, 6)}
+SPEEL_FIVE = ["ln_alpha", "beta", "phi", "sigma", "s_msy"]
+
+
+def million(arguments, scratch):
+    data = jaxrr.read_input(DATA)
+    fit, admb = jaxrr.fit(jaxrr.yukon_model(data)), Admb(arguments.admb, scratch / "admb", data)
+    jaxrr.sample(fit, method="metropolis", draws=1000)
+    jaxrr.sample(fit, draws=50, warmup=25)
+    walks, nuts = [], []
+
+    def ours(seed):
+        walks.append(seconds(lambda: jaxrr.sample(fit, method="metropolis", seed=seed)))
+        made = []
+        spent = seconds(lambda: made.append(jaxrr.sample(fit, seed=seed).summary))
+        nuts.append((spent, made[0].ess.min()))
+
+    # jaxrr runs on both sides of ADMB's long run, in case the machine's pace changes.
+    ours(0)
+    theirs = admb.run("-mcmc", "1000000", "-mcsave", "1000")
+    ours(1)
+    row("1,000,000 Metropolis draws, one chain", statistics.mean(walks), theirs, "ADMB")
+
+    chain = np.fromfile(admb.file("psv"), offset=4).reshape(1000, -1)
+    their_ess = diagnose(chain.T[:, None])["ess"].min()
+    spent, ess = np.mean(nuts, axis=0)
+    # One chain is all that ADMB's program runs, so it is credited with one for each core.
+    cores = usable_cores()
+    note = (
+        f"smallest ESS {ess:,.0f} in {spent:.1f} s; ADMB {their_ess:.1f} a chain, × {cores} cores"
+    )
+    row("Default sampler, an effective draw", spent / ess, theirs / their_ess / cores, "ADMB", note)
+
+    with tempfile.TemporaryDirectory() as cache:
+        command = ("-m", "jaxrr", "assess", DATA, "--out", scratch / "assessment")
+        whole, memory, _ = process(*command, JAXRR_CACHE_DIR=cache)
+    row(
+        "First `jaxrr assess`, compiling",
+        whole,
+        theirs,
+        "ADMB's million draws",
+        f"{memory:.0f} MiB",
+    )
+
+
+def speel(arguments, scratch):
+    data = jaxrr.read_input(arguments.speel, columns=SPEEL_COLUMNS)
+    model = jaxrr.state_space_model(data)
+    jaxrr.sample(jaxrr.fit(model), draws=50, warmup=25)
+    made = []
+    ours = seconds(lambda: made.append(jaxrr.sample(jaxrr.fit(model)).summary.loc[SPEEL_FIVE]))
+
+    with ThreadPoolExecutor(cores := usable_cores()) as pool:
+        runs = list(
+            pool.map(lambda seed: _jags(model, scratch / f"jags{seed}", seed), range(cores))
+        )
+    draws = np.stack([chain[SPEEL_FIVE].to_numpy().T for _, chain in runs], axis=1)
+    ess, their_ess = made[0].ess.min(), diagnose(draws)["ess"].min()
+    theirs = max(spent for spent, _ in runs)
+    gap = np.abs(np.median(draws, axis=(1, 2)) - made[0]["median"]) / made[0].sd
+    note = (
+        f"smallest ESS of five: {ess:,.0f} in {ours:.1f} s, JAGS {their_ess:,.0f} in {theirs:.0f} s; "
+        f"medians within {gap.max():.2f} SD"
+    )
+    row("Speel sockeye, an effective draw", ours / ess, theirs / their_ess, "JAGS", note)
+
+
+def _jags(model, folder, seed):
+    d, start = model.data, model.start
+    (n_ages, n_years), aged = d["age_proportions"].shape, np.flatnonzero(d["sample_size"])
+    fish = np.rint(d["age_proportions"] * d["sample_size"]).T[aged]
+    folder.mkdir()
+    shutil.copy(HERE / "state_space.jags", folder)
+    write_r_inputs(
+        folder,
+        data={
+            **{name: d[name] for name in ("escapement", "harvest")},
+            **{name: np.nan_to_num(d[name], nan=1.0) for name in ("escapement_cv", "harvest_cv")},
+            "n_ages": n_ages,
+            "n_years": n_years,
+            "n_broods": start["ln_recruits"].size,
+            "n_unlinked": start["ln_recruits"].size - d["brood_used"].size,
+            "aged": aged + 1,
+            "fish": fish,
+            "sum_fish": fish.sum(axis=1),
+        },
+        start={name: start[name] for name in ("ln_alpha", "beta", "phi", "ln_r0", "ln_recruits")}
+        | {"maturation": start["maturation"], "maturity_spread": 0.2, "mean_rate": 0.4},
+        seed=seed + 1,
+        warmup=5000,
+        draws=60_000,
+    )
+    command = ["Rscript", HERE / "jags.R"]
+    done = subprocess.run(command, cwd=folder, env=ONE_THREAD, stdout=subprocess.PIPE, check=True)
+    chain = pd.read_csv(folder / "draws.csv")
+    mean = corrected_ln_alpha(*(chain[name].to_numpy() for name in ("ln_alpha", "sigma", "phi")))
+    chain["s_msy"] = ricker_reference_points(mean, chain.beta.to_numpy())["s_msy"]
+    return float(done.stdout.split()[-1]), chain
