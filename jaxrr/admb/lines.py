@@ -64,7 +64,7 @@ class Lines:
 
     def check_last_value(self, words: Sequence[str]) -> None:
         """Of values written to one precision, a short last one with no line end was cut."""
-        digits = [sum(map(str.isdigit, word)) for word in words if NUMBER.fullmatch(word)]
+        digits = [_digits(word) for word in words if NUMBER.fullmatch(word)]
         unfinished = len(digits) > 1 and digits[-1] < min(digits[:-1])
         if unfinished and not self._ends_cleanly:
             raise self.cut_short(f"{quoted(words[-1])} has too few digits and no line end")
@@ -72,6 +72,11 @@ class Lines:
 
 def is_number(word: str) -> bool:
     return bool(NUMBER.fullmatch(word) or _NOT_FINITE.fullmatch(word))
+
+
+def _digits(word: str) -> int:
+    """How many digits a number shows, leading zeros aside unless it is zero."""
+    return sum(map(str.isdigit, word.lstrip("+-0.") if float(word) else word))
 
 
 def _value(word: str) -> float:

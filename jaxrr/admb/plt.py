@@ -19,7 +19,7 @@ _CURVES = {
     "profile": ("Profile likelihood", "profile likelihood"),
     "normal": ("Normal approximation", "Normal approximation"),
 }
-_ROWS, _REACH = 71, 3.5  # as ADMB's: the rows of a curve, and the SDs they span each way
+_ROWS, _REACH = 70, 3.5  # as ADMB's: the rows of a curve, and the SDs they span each way
 _LIMITS = ["lower", "upper", "greater_than", "less_than"]
 
 
@@ -86,7 +86,7 @@ def plt_text(plt: Plt) -> str:
             " significance level  lower bound  upper bound",
         ]
         for level, lower, upper in limits[["level", "lower", "upper"]].to_numpy():
-            lines.append(f"{level:29g} {figure(lower, width=20)} {figure(upper, width=11)}")
+            lines.append(f"{level:29g}{' ' * 13}{figure(lower)}{' ' * 5}{figure(upper)}")
         lines += ["", f"One sided confidence limits for the {phrase}:", ""]
         for side in ("greater", "less"):
             for level, limit in limits[["level", f"{side}_than"]].to_numpy():

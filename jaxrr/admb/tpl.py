@@ -87,7 +87,7 @@ def read_pin(path: str | Path, data: YukonData) -> pd.Series:
     labels = tpl.parameters.index
     values = np.array([tokens.number(label) for label in labels])
     if not tokens.remaining:  # else the values are out of step, and their bounds say nothing
-        for position in np.flatnonzero(tpl.outside(values)):
+        for position in np.flatnonzero(tpl.outside(values)).tolist():
             message = f"{values[position]:g} is outside {tpl.bounds_text(position)}."
             tokens.problem(labels[position], message)
     tokens.finish()

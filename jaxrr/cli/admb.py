@@ -22,7 +22,10 @@ _INSTEAD = {
 
 def _at_least(least: float, *, whole: bool = True) -> Callable[[str], float]:
     def number(text: str) -> float:
-        value = float(text)  # R writes a million as 1e+06
+        try:
+            value = float(text)  # R writes a million as 1e+06
+        except ValueError:
+            value = math.nan
         if not least <= value < math.inf or (whole and not value.is_integer()):
             wanted = ("a whole number" if whole else "a number") + f" of {least} or more"
             raise argparse.ArgumentTypeError(f"{text} is not {wanted}")
@@ -68,10 +71,10 @@ def parse(parser: argparse.ArgumentParser, arguments: Sequence[str]) -> argparse
     flags = [word for word in arguments if re.match(r"-[A-Za-z?]", word)]
     offered = " ".join(flag for flag in known if flag != "-h" and not flag.startswith("--"))
     if unknown := [flag for flag in dict.fromkeys(flags) if flag not in known]:
-        raise InputError(
-            *(f"The flag {flag} is not supported. {_INSTEAD.get(flag, '')}" for flag in unknown),
-            f"The supported ADMB flags are {offered}.",
-        )
+        refusals = [
+            f"The flag {flag} is not supported. {_INSTEAD.get(flag, '')}" for flag in unknown
+        ]
+        raise InputError(*map(str.strip, refusals), f"The supported ADMB flags are {offered}.")
     # ADMB would take the first of two values, and argparse the last.
     if twice := [flag for flag in flags if flags.count(flag) > 1 and known[flag].nargs != 0]:
         raise InputError(f"{twice[0]} is given twice.")
