@@ -12,9 +12,6 @@ from jaxrr.salmon.ages import age_composition, split_by_age
 from jaxrr.salmon.brood import brood_table, returns_by_brood
 from jaxrr.salmon.checks import refuse, rows_where
 
-# What the reader says about the state-space model's inputs, none of which these methods use.
-_MODEL_NOTICES = ("no CVs for", "sample size", "sample_size", "separate count", "model estimates")
-
 
 def observed_escapement(data: StockData) -> pd.Series:
     """Escapement by year, blank where it is unknown."""
@@ -66,4 +63,4 @@ def classical_notices(data: StockData) -> list[str]:
     """The reader's notices that bear on the classical methods."""
     if not isinstance(data, RunData):
         return list(data.notices)
-    return [text for text in data.notices if not any(part in text for part in _MODEL_NOTICES)]
+    return [text for text in data.notices if text not in data.model_notices]

@@ -84,10 +84,12 @@ def read_ages(
         size[omitted | source.omitted(size_column) | (~aged & np.isnan(size))] = 0
     elif whole and full_total != 1 and totals.max() <= LARGEST_SAMPLE:
         size = totals
-        source.notice(aged, "ages are taken as counts, and each year's total as its sample size.")
+        counted = "ages are taken as counts, and each year's total as its sample size."
+        source.notice(aged, counted, for_model=True)
     else:
         size = np.where(aged, default_size, 0.0)
-        source.notice(aged, f"no sample sizes, so {default_size:g} a year is assumed.")
+        assumed = f"no sample sizes, so {default_size:g} a year is assumed."
+        source.notice(aged, assumed, for_model=True)
     return (
         pd.DataFrame(summed / divisor[:, None], index=source.years, columns=ages),
         pd.Series(size, index=source.years, name="sample_size"),

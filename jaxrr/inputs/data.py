@@ -173,6 +173,7 @@ class RunData(SurveyedData):
     indices: pd.DataFrame  # relative indices, one column each; may have no columns
     index_cvs: pd.DataFrame  # the same columns; all NaN in a column whose SD is to be estimated
     index_targets: Mapping[str, str]  # "escapement" or "run", for each index
+    model_notices: tuple[str, ...] = ()  # those of `notices` that only the model is affected by
 
     def _series(self) -> dict[str, bool]:
         return _has_counts(self.indices)

@@ -166,7 +166,8 @@ def _settle_n(roles: Roles, column: Column) -> None:
     is_size = bool(roles.ages) and ("run" in named or mostly_smaller)
     role = "sample_size" if is_size else "run"
     if named.setdefault(role, column) == column:
-        table.findings.notice(f"{table.place(column=column)}: taken as {role}.")
+        taken = f"{table.place(column=column)}: taken as {role}."
+        table.findings.notice(taken, for_model=role == "sample_size")
 
 
 def _settle_by_context(roles: Roles) -> None:

@@ -63,6 +63,7 @@ def read_run(source: YearlyTable, roles: Roles, name: str, origins: Origins) -> 
         indices=source.frame(indices),
         index_cvs=source.frame(index_cvs),
         index_targets=targets,
+        model_notices=source.findings.model_notices,
     )
 
 
@@ -129,7 +130,8 @@ def _assume_cvs(
         if not has_cvs[position]:
             observed = ~np.isnan(counts[:, position])
             cvs[observed, position] = default
-            source.notice(observed, f"no CVs for the {quantity}, so {default:g} is assumed.")
+            assumed = f"no CVs for the {quantity}, so {default:g} is assumed."
+            source.notice(observed, assumed, for_model=True)
     # The CV of no harvest means nothing, so none is asked for.
     cvs[(counts[:, _HARVEST] == 0) & ~(cvs[:, _HARVEST] > 0), _HARVEST] = DEFAULT_CVS["harvest"]
 
@@ -143,8 +145,10 @@ def _describe(source: YearlyTable, given: np.ndarray, counts: np.ndarray) -> Non
         source.notice(
             written[:, position] & ~kept[:, position],
             f"{quantity} is {formula} in {{years}}, so it is not fitted as a separate count.",
+            for_model=True,
         )
     alone = kept.sum(axis=1) < 2
     for position in (_ESCAPEMENT, _HARVEST):
         unknown = alone & ~kept[:, position]
-        source.notice(unknown, f"no {COUNTS[position]} in {{years}}; the model estimates it.")
+        lacking = f"no {COUNTS[position]} in {{years}}; the model estimates it."
+        source.notice(unknown, lacking, for_model=True)

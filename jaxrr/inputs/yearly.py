@@ -77,11 +77,11 @@ class YearlyTable:
         for year in self.years[broken].tolist():
             self.findings.cell_problem(self.place(year, column), message.format(year=year))
 
-    def notice(self, years: np.ndarray, message: str) -> None:
+    def notice(self, years: np.ndarray, message: str, *, for_model: bool = False) -> None:
         """One notice for the years of the mask, if any. The message may use {years}."""
         if years.any():
             text = message.replace("{years}", spans(self.years[years].tolist()))
-            self.findings.notice(f"{self.table.place()}: {text}")
+            self.findings.notice(f"{self.table.place()}: {text}", for_model=for_model)
 
 
 class Origins:

@@ -15,15 +15,20 @@ class Findings:
 
     def __init__(self) -> None:
         self._problems: dict[str, None] = {}
-        self._notices: dict[str, None] = {}
+        self._notices: dict[str, bool] = {}
         self._faulty_places: set[str] = set()
 
     @property
     def notices(self) -> tuple[str, ...]:
         return tuple(self._notices)
 
-    def notice(self, message: str) -> None:
-        self._notices[message] = None
+    @property
+    def model_notices(self) -> tuple[str, ...]:
+        return tuple(message for message, for_model in self._notices.items() if for_model)
+
+    def notice(self, message: str, *, for_model: bool = False) -> None:
+        """`for_model` marks an assumption that the classical methods make no use of."""
+        self._notices[message] = for_model
 
     def problem(self, place: str, message: str) -> None:
         self._problems[f"{place}: {message}"] = None

@@ -16,7 +16,8 @@ def assert_same_data():
     """Exact equality of everything that a model sees."""
 
     def compare(actual, expected):
-        for name in {field.name for field in fields(expected)} - {"name", "notices", "sources"}:
+        about_the_file = {"name", "notices", "model_notices", "sources"}
+        for name in {field.name for field in fields(expected)} - about_the_file:
             left, right = getattr(actual, name), getattr(expected, name)
             if isinstance(right, pd.DataFrame):
                 pd.testing.assert_frame_equal(left, right, check_exact=True, obj=name)
