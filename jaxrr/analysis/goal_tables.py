@@ -31,6 +31,11 @@ def goal_tables(
         escapement = pd.Series(dtype=float)
     at_goal = {
         "goal_probabilities": goals.at_goal(lower, upper, fractions),
-        "stock_status": stock_status(escapement, lower, upper).assign(lower=lower, upper=upper),
+        "stock_status": status_table(escapement, lower, upper),
     }
     return tables | {name: table if goal else table.head(0) for name, table in at_goal.items()}
+
+
+def status_table(escapement: pd.Series, lower: float, upper: float) -> pd.DataFrame:
+    """Each year's status, beside the goal that it was judged by."""
+    return stock_status(escapement, lower, upper).assign(lower=lower, upper=upper)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from jaxrr.salmon.goal_range import Criterion, GoalRange
 
 
-def add_goal_arguments(parser: argparse.ArgumentParser) -> None:
+def add_goal_arguments(parser: argparse.ArgumentParser, *, level: float = 0.9) -> None:
     group = parser.add_argument_group("reference points and goal")
     group.add_argument("--curve", choices=("ricker", "beverton-holt"), default="ricker")
     group.add_argument(
@@ -40,7 +40,7 @@ def add_goal_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--escapement", metavar="INPUT", help="past escapements to judge by the goal"
     )
-    group.add_argument("--level", type=float, default=0.9, help="of intervals (default: 0.9)")
+    group.add_argument("--level", type=float, default=level, help=f"of intervals (default: {level})")
 
 
 def goal_criteria(args: argparse.Namespace) -> tuple[Criterion, Criterion]:

@@ -1,0 +1,88 @@
+"""The whole analysis of one stock, by whichever method its data allow."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import pandas as pd
+
+from jaxrr.analysis.assessment_parts import Assessment, Finding, Options, rounded_goal
+from jaxrr.analysis.goal_tables import status_table
+from jaxrr.errors import InputError, JaxrrWarning
+from jaxrr.inputs.data import EscapementData, StockData
+from jaxrr.salmon.checks import check_fraction
+from jaxrr.salmon.goal_range import check_goal
+from jaxrr.salmon.percentile import percentile_goal
+
+__all__ = ["Assessment", "assess"]
+
+
+def assess(data: StockData, **options: Any) -> Assessment:
+    """From validated data to a goal range, with the evidence for it. See `Options` for the rest.
+
+    An assessment comes back even when it cannot be trusted, with a warning. A side analysis that
+    fails is noted in the checks table, and the rest stands.
+    """
+    chosen = Options(**options)
+    check_fraction("the intervals' level", chosen.level)
+    if chosen.proposed:
+        check_goal(*chosen.proposed)
+    if chosen.peels < 0:
+        raise InputError(f"The number of peels is {chosen.peels}; give 0 or more.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", JaxrrWarning)  # each becomes a row of the checks table
+        if isinstance(data, EscapementData):
+            result = _assess_by_percentiles(data, chosen)
+        else:
+            from jaxrr.analysis.model_assessment import assess_by_model  # this loads JAX
+
+            result = assess_by_model(data, chosen)
+    if not result.trusted:
+        failures = result.tables["checks"].query("status == 'failed'").message
+        warnings.warn(" ".join([repr(result), *failures]), JaxrrWarning, stacklevel=2)
+    return result
+
+
+def _assess_by_percentiles(data: EscapementData, options: Options) -> Assessment:
+    found = percentile_goal(data.escapement, **options.percentile)
+    counts, rounded = found.escapement, rounded_goal(found.lower, found.upper)
+    checks = [Finding("suitability", "failed", caution, "goal") for caution in found.cautions]
+    if not checks:
+        suits = f"A contrast of {found.contrast:.1f} in {len(counts)} years suits the method."
+        checks.append(Finding("suitability", "ok", suits, "goal"))
+    if options.percentile.get("harvest_rate") is None:
+        assumed = (
+            "The method assumes an average harvest rate below 40%, which escapements alone cannot "
+            "show. Give --harvest-rate to have it checked."
+        )
+        checks.append(Finding("harvest_rate", "warning", assumed, "goal"))
+    judged = counts if options.escapement is None else options.escapement
+    low, high = found.percentiles
+    return Assessment(
+        name=data.name,
+        method="percentile",
+        description="percentile method",
+        years=(int(counts.index[0]), int(counts.index[-1])),
+        tables={
+            "goal_range": found.table().assign(rounded=rounded),
+            "stock_status": status_table(judged, *(options.proposed or rounded)),
+            "escapements": counts.rename("escapement").rename_axis("year").reset_index(),
+            "checks": pd.DataFrame(checks),
+        },
+        exact_goal=(found.lower, found.upper),
+        proposed=options.proposed,
+        basis=(
+            f"The ends are percentiles {low:g} and {high:g} of {len(counts)} past escapements "
+            f"({found.rule}).",
+        ),
+        level=options.level,
+        notices=data.notices,
+        settings={
+            "measurement_error": options.percentile.get("measurement_error", "high"),
+            "harvest_rate": options.percentile.get("harvest_rate"),
+            "percentiles": found.percentiles,
+            "contrast": found.contrast,
+        },
+        sources=data.sources,
+    )

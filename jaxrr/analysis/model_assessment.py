@@ -1,0 +1,190 @@
+"""An assessment by a model: the fit, the posterior, the goal and the side analyses."""
+
+from __future__ import annotations
+
+import contextvars
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import pandas as pd
+
+from jaxrr.analysis import goal_checks, side_analyses, stock_tables
+from jaxrr.analysis.assessment_parts import (
+    Assessment,
+    Finding,
+    Method,
+    Options,
+    rounded_goal,
+)
+from jaxrr.analysis.goal_tables import goal_tables
+from jaxrr.analysis.modelling import describe_model, model_for
+from jaxrr.analysis.survey_tables import survey_tables
+from jaxrr.engine.devices import single_blas_thread
+from jaxrr.engine.fitting import fit
+from jaxrr.engine.results import Fit
+from jaxrr.engine.sampling.posterior import Posterior
+from jaxrr.engine.sampling.run import sample
+from jaxrr.errors import InputError
+from jaxrr.inputs.data import RunData, SpawnerRecruitData, StockData, SurveyedData, YukonData
+from jaxrr.salmon.curves import check_curve
+from jaxrr.salmon.goals import GoalRange, analyse_goals
+
+_METHODS: dict[type, Method] = {
+    YukonData: "yukon",
+    RunData: "state-space",
+    SpawnerRecruitData: "spawner-recruit",
+}
+
+
+def assess_by_model(data: StockData, options: Options) -> Assessment:
+    convention = {
+        "curve": options.model.get("curve", "ricker"),
+        "bias_correction": options.model.get("bias_correction", True),
+        "hilborn": options.hilborn,
+    }
+    check_curve(convention["curve"], options.hilborn)
+    if "through" in options.model:
+        raise InputError("To assess fewer years, shorten the data, as `data.through(year)` does.")
+    model = options.adjust(model_for(data, **options.model))
+    for name in options.profiles or ():
+        model._quantities.find_one(name)
+    description, assumed = describe_model(data, model)
+    options.announce(f"Fitting the {description}")
+    result = fit(model)
+    posterior, sampled, side = _sample_and_probe(data, result, convention, options)
+
+    tables = {
+        "estimates": result.estimates.reset_index(),
+        "likelihood": result.likelihood.reset_index(),
+    }
+    if isinstance(data, SurveyedData):
+        tables |= survey_tables(data, result)
+    for outcome in side:
+        tables |= outcome.tables
+    findings = [*_findings(result.checks, "fit"), *sampled]
+    notices, settings = [*data.notices, *assumed], convention | _model_settings(data, result)
+    exact = None
+    basis: tuple[str, ...] = ("There is no posterior to draw a goal from.",)
+    if posterior is not None:
+        options.announce("Working out the goal")
+        tables |= stock_tables.posterior_tables(data, result, posterior, options.level)
+        goals = analyse_goals(tables["draws"], **convention)
+        found = goals.goal_range(*options.criteria)
+        exact, basis = (found.lower, found.upper) if found.found else None, _basis(found)
+        rounded = exact and rounded_goal(*exact)
+        own = stock_tables.escapement_series(tables)
+        judged = goal_tables(
+            goals,
+            found,
+            proposed=options.proposed or rounded,
+            escapement=own if options.escapement is None else options.escapement,
+            level=options.level,
+        )
+        judged["goal_range"]["rounded"] = rounded or float("nan")
+        tables = judged | tables
+        tables |= stock_tables.curve_tables(tables, result, goals, convention, options.level)
+        findings += goal_checks.check_goal_evidence(result, goals, found, own, tables)
+        notices += goals.notices
+        settings |= {"convention": goals.convention, **posterior.settings}
+    if options.hilborn:
+        notices.append(
+            "Hilborn's approximation is used for the goal and the reference points. S_msy is "
+            "exact in the likelihood profiles, the refits, estimates.csv and posterior.csv."
+        )
+    findings += [finding for outcome in side for finding in outcome.findings]
+    tables = {name: table for name, table in tables.items() if len(table)}
+    years = data.ages.index if isinstance(data, SurveyedData) else _broods(result)
+    return Assessment(
+        name=data.name,
+        method=_METHODS[type(data)],
+        description=description,
+        years=(int(years[0]), int(years[-1])),
+        tables=tables | {"checks": pd.DataFrame(findings)},
+        exact_goal=exact,
+        proposed=options.proposed,
+        basis=basis,
+        level=options.level,
+        notices=tuple(notices),
+        settings=settings,
+        sources=data.sources,
+        judges_estimates="yearly" in tables and options.escapement is None,
+        posterior=posterior,
+    )
+
+
+def _sample_and_probe(
+    data: StockData, result: Fit, convention: dict[str, Any], options: Options
+) -> tuple[Posterior | None, list[Finding], list[side_analyses.Outcome]]:
+    """The side analyses run in a thread, since the sampler compiles on one core only."""
+    planned = side_analyses.plan(data, result, convention, options)
+    pool = ThreadPoolExecutor(1)
+    try:
+        with single_blas_thread():
+            futures = [pool.submit(contextvars.copy_context().run, job.run) for job in planned]
+            options.announce("Sampling the posterior" + ", and probing the fit" * bool(planned))
+            posterior, findings = _sample(result, options)
+            outcomes = []
+            for job, future in zip(planned, futures, strict=True):
+                if not future.done():
+                    options.announce(job.title)
+                outcomes.append(future.result())
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    return posterior, findings, outcomes
+
+
+def _sample(result: Fit, options: Options) -> tuple[Posterior | None, list[Finding]]:
+    def none(why: str) -> tuple[None, list[Finding]]:
+        return None, [Finding("sampling", "failed", f"No draws could be made: {why}", "chains")]
+
+    if result.checks.status["finite"] == "failed":
+        return none("the fit gives the chains nowhere to start.")
+    try:
+        posterior = sample(result, progress=options.progress is not None, **options.sampler)
+    except Exception as error:
+        if result.trusted:
+            raise
+        return none(str(error))
+    if posterior.interrupted:
+        raise KeyboardInterrupt  # part of a run must not replace a whole one
+    return posterior, _findings(posterior.checks, "chains")
+
+
+def _findings(checks: pd.DataFrame, part: str) -> list[Finding]:
+    return [Finding(*row, part=part) for row in checks.itertuples()]  # type: ignore[misc]
+
+
+def _broods(result: Fit) -> pd.Index:
+    return result.estimate("recruit_residual").index
+
+
+def _basis(found: GoalRange) -> tuple[str, ...]:
+    sentences = []
+    for side, word, end in (
+        ("lower", "least", found.lower_end),
+        ("upper", "greatest", found.upper_end),
+    ):
+        if pd.isna(end.escapement):
+            sentences.append(f"For the {side} end, {end}.")
+        else:
+            at = "" if found.found else f", {end.escapement:,.0f},"
+            sentences.append(f"The {side} end{at} is the {word} escapement with {end.criterion}.")
+    return tuple(sentences)
+
+
+def _model_settings(data: StockData, result: Fit) -> dict[str, Any]:
+    model = result.model
+    settings: dict[str, Any] = {"parameters": result.n_parameters, "aic": result.aic}
+    priors = [name for name, each in model.parameters.items() if each.prior is not None]
+    settings["priors_not_flat"] = ", ".join(priors) or "none"
+    scalars = [name for name in model.parameters if not model._layout.shapes[name]]
+    if held := [f"{name} = {result.estimate(name):g}" for name in scalars if result.sd(name) == 0]:
+        settings["held_fixed"] = ", ".join(held)
+    if isinstance(data, SurveyedData) and (sizes := data.sample_size[data.sample_size > 0]).size:
+        settings["age_sample_size"] = tuple(sorted({float(sizes.min()), float(sizes.max())}))
+    if isinstance(data, YukonData):
+        names = ["transition_year", "first_full_sonar_year", "escapement_floor"]
+        if "ln_recruit_sd" not in model.parameters:
+            names += ["recruit_sd", "maturity_sd"]
+        settings |= {name: getattr(data, name) for name in names}
+    return settings
