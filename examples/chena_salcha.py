@@ -1,4 +1,4 @@
-"""Chena and Salcha river Chinook salmon (Evenson 2002): a goal when the harvest share is unknown.
+"""Chena and Salcha river Chinook salmon: a goal when the harvest share is unknown.
 
 Rebuilds the report's Tables 7 to 9 from its Tables 2 to 6, for six assumed shares of the Yukon
 River's middle-run harvest.

@@ -13,6 +13,7 @@ __version__ = "0.1.0"
 _jax_settings.apply()
 
 _HOMES = {
+    "analysis.assessment": ("assess",),
     "analysis.modelling": ("leave_one_out", "model_for", "peeled_models"),
     "engine.batches": ("Batch", "fit_many"),
     "engine.devices": ("use_device",),
@@ -31,6 +32,8 @@ _HOMES = {
     "models.spawner_recruit": ("spawner_recruit_model",),
     "models.state_space": ("state_space_model",),
     "models.yukon": ("yukon_model",),
+    "report.folder": ("write_report",),
+    "salmon.goals": ("Criterion", "analyse_goals"),
     "sources": ("read_input",),
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
@@ -38,6 +41,8 @@ __all__ = sorted(_HOME_OF)
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("admb", "report", "salmon"):
+        return importlib.import_module(f"jaxrr.{name}")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'jaxrr' has no attribute {name!r}")
     return getattr(importlib.import_module(f"jaxrr.{_HOME_OF[name]}"), name)

@@ -14,7 +14,6 @@ def apply() -> None:
     jax = sys.modules.get("jax")
     if jax is None:
         os.environ["JAX_ENABLE_X64"] = "1"
-        os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "0")
     else:
         jax.config.update("jax_enable_x64", True)
         bridge = sys.modules.get("jax._src.xla_bridge")

@@ -1,5 +1,7 @@
 """Parameters, optimisers, standard errors, profiles, samplers and batches. Knows no fish."""
 
-import jax
+import jax  # noqa: F401
 
-jax.config.update("jax_enable_x64", True)
+from jaxrr import _jax_settings
+
+_jax_settings.apply()  # again, for the settings that need JAX imported

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,8 +13,9 @@ from jax import Array
 
 from jaxrr.engine import descent
 from jaxrr.engine.covariance import Covariance
-from jaxrr.engine.model import Model, Settings
+from jaxrr.engine.model import Model
 from jaxrr.engine.program import Program
+from jaxrr.engine.settings import Settings
 from jaxrr.engine.solve import Solution, strays
 from jaxrr.engine.tracing import Form
 
@@ -67,6 +69,28 @@ def _term_gradients(form: Form, data: Sequence[Array], values: Array) -> Array:
     # One graph for each term, so that a NaN in one cannot leak into another's gradient.
     functions = [form.graph.bind(data, [term]) for term in range(form.n_terms)]
     return jnp.stack([jax.grad(lambda at, f=f: f(at)[0])(values) for f in functions])
+
+
+def check_indices(model: Model, values: np.ndarray) -> list[Check]:
+    """JAX takes the last element for an index past the end, so a model that indexes is checked."""
+    if not model._form.graph.indexes:
+        return []
+    error = _index_checker(model._form)(tuple(model.data.values()), values).get()
+    if error is None:
+        return [Check("indices", OK, "Every index is in range.")]
+    found = error.partition("\n")[0].strip(". ")
+    return [Check("indices", FAILED, f"An index is past an array's end ({found}). Count from 0.")]
+
+
+@functools.lru_cache(maxsize=64)
+def _index_checker(form: Form) -> Callable[..., Any]:
+    from jax.experimental import checkify
+
+    def everything(data: Sequence[Array], values: Array) -> Any:
+        return form.graph.bind(data, range(form.n_terms + len(form.derived)))(values)
+
+    checked = checkify.checkify(everything, errors=checkify.index_checks)
+    return jax.jit(lambda data, values: checked(data, values)[0])
 
 
 def check_strays(model: Model, settings: Settings, values: np.ndarray) -> Check | None:
@@ -129,8 +153,8 @@ def check_hessian(model: Model, solution: Solution, found: Covariance) -> Check:
         return Check("hessian", FAILED, f"The second derivatives are not finite for {names}.")
     if not found.flat_members:
         return Check("hessian", OK, "The data determine every parameter.")
-    groups = "; ".join(f"({model._layout.listing(each)})" for each in found.flat_members[:8])
-    more = f" and {len(found.flat_members) - 8} more" if len(found.flat_members) > 8 else ""
+    groups = "; ".join(f"({model._layout.listing(each, 6)})" for each in found.flat_members[:4])
+    more = f" and {len(found.flat_members) - 4} more" if len(found.flat_members) > 4 else ""
     if found.downhill:
         message = f"Not a minimum: the objective is flat or falls along {groups}{more}."
         return Check("hessian", FAILED, f"{message} Try other starts.")

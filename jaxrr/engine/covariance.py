@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrr.engine import laplace
-from jaxrr.engine.model import Model, Settings
+from jaxrr.engine.model import Model
+from jaxrr.engine.settings import Settings
 from jaxrr.engine.solve import Solution, solve
 
 # A direction is flat when its curvature is below this share of its parameters' own.

@@ -8,10 +8,11 @@ import numpy as np
 
 from jaxrr.engine import checks, descent
 from jaxrr.engine.covariance import Covariance, covariance
-from jaxrr.engine.model import Model, Settings
+from jaxrr.engine.model import Model
 from jaxrr.engine.quantities import evaluate, spread_program
 from jaxrr.engine.results import Fit
 from jaxrr.engine.rivals import best_of_rivals
+from jaxrr.engine.settings import Settings
 from jaxrr.engine.solve import MAX_EVALUATIONS, Solution, solve
 from jaxrr.errors import InputError, JaxrrWarning
 
@@ -55,6 +56,7 @@ def conclude(model: Model, settings: Settings, solution: Solution, standard_erro
         sds = np.full(values.size, np.nan)
     terms = named_terms(model, term_values, solution)
     results = [checks.check_finite(model, solution.values, terms, finite)]
+    results += checks.check_indices(model, solution.values)
     if found is not None:
         results += [
             checks.check_strays(model, settings, solution.values)

@@ -29,6 +29,7 @@ class Graph:
         self._closed = closed.replace(consts=[np.array(constant) for constant in closed.consts])
         # False when the graph holds Python code, such as a custom derivative, that no hash sees.
         self.portable = True
+        self.indexes = False  # picks elements by an index, which JAX does not check
         self.arithmetic = self._digest()
         self.fingerprint = self.arithmetic if self.portable else uuid.uuid4().hex
 
@@ -119,6 +120,7 @@ class Graph:
         yield from atoms([*jaxpr.constvars, *jaxpr.invars])
         for equation in jaxpr.eqns:
             yield equation.primitive.name
+            self.indexes |= equation.primitive.name.startswith(("gather", "scatter", "dynamic_"))
             settings = dict(equation.params)
             if rule := _jax_own_rule(settings.get("jvp_jaxpr_fun")):
                 settings["jvp_jaxpr_fun"] = rule

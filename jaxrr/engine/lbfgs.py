@@ -12,10 +12,11 @@ from jax import Array, lax
 
 from jaxrr.engine import checks
 from jaxrr.engine.fitting import conclude
-from jaxrr.engine.model import Model, Settings
+from jaxrr.engine.model import Model
 from jaxrr.engine.program import Program
 from jaxrr.engine.quantities import evaluate
 from jaxrr.engine.results import Fit
+from jaxrr.engine.settings import Settings
 from jaxrr.engine.solve import solve
 from jaxrr.engine.tracing import Form
 from jaxrr.engine.transforms import to_bounded, to_free
@@ -41,19 +42,25 @@ def _descend(
     solver = LBFGS(
         lambda free: sum(objective(values_at(free))),
         history_size=30,
+        linesearch_init="current",
+        max_stepsize=1e6,
         stop_if_linesearch_fails=True,
     )
 
     def unfinished(step: Any) -> Array:
         state = step[1]
-        wanted = (state.error > _GRADIENT_LIMIT / 100) & ~state.failed_linesearch
+        wanted = (state.error > _GRADIENT_LIMIT / 10) & ~state.failed_linesearch
         return wanted & (state.num_fun_eval < evaluations)
 
+    def advance(step: Any) -> Any:
+        # Each line search begins at the full quasi-Newton step, and may go beyond it.
+        return tuple(solver.update(step[0], step[1]._replace(stepsize=jnp.ones(()))))
+
     free = jnp.where(active, to_free(start, lower, upper), 0.0)
-    free, state = lax.while_loop(
-        unfinished, lambda step: tuple(solver.update(*step)), (free, solver.init_state(free))
-    )
-    return form.complete(values_at(free), dependent), state.grad, state.num_fun_eval
+    free, state = lax.while_loop(unfinished, advance, (free, solver.init_state(free)))
+    # A parameter that has run far out has a small gradient, wherever the optimum is.
+    gradient = state.grad * jnp.maximum(jnp.abs(free) / 100, 1.0)
+    return form.complete(values_at(free), dependent), gradient, state.num_fun_eval
 
 
 def fit_by_lbfgs(model: Model, standard_errors: bool, max_evaluations: int) -> Fit:
@@ -90,9 +97,12 @@ def _without_hessian(model: Model, settings: Settings, gradient: np.ndarray, use
     message = f"The largest gradient is {largest:.1e}, for {steepest}."
     slope = checks.Check("gradient", checks.OK, message)
     if not largest < _GRADIENT_LIMIT:
-        slope = checks.Check("gradient", checks.FAILED, f"{message} Allow more evaluations.")
+        slope = checks.Check(
+            "gradient", checks.FAILED, f"{message} Allow more evaluations, or start closer."
+        )
     found = (
         checks.check_finite(model, point, terms, np.isfinite(term_values.sum() + largest)),
+        *checks.check_indices(model, point),
         checks.check_strays(model, settings, point) or slope,
         checks.check_bounds(model, point, on_bound),
         checks.check_penalties(model, terms),

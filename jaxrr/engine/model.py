@@ -6,7 +6,7 @@ import copy
 import functools
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from jaxrr.engine.parameters import (
     declared_layout,
     spread,
 )
+from jaxrr.engine.settings import arrange
 from jaxrr.engine.tracing import Form, Values, explaining_mistakes, trace
 from jaxrr.engine.transforms import off_bounds
 from jaxrr.errors import InputError, ModelError
@@ -41,16 +42,6 @@ class SamplerHints:
     transform: Callable[[Any, Any], Mapping[str, tuple[Any, Any]]] | None = None
     penalty_weight: float = 1.0
     omit: tuple[str, ...] = ()
-
-
-class Settings(NamedTuple):
-    """The declarations element by element, in the form that compiled programs take."""
-
-    start: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    phase: np.ndarray  # 0 for an element the optimiser never moves
-    dependent: np.ndarray  # the one element of each sum-to-zero vector that the others set
 
 
 class Model:
@@ -136,8 +127,10 @@ class Model:
             if name not in self.data:
                 raise InputError(f"The model has no data {name!r}. It has {', '.join(self.data)}.")
             old, new = self.data[name], _as_data(name, value)
-            if new.dtype != old.dtype and np.can_cast(new.dtype, old.dtype):
-                new = new.astype(old.dtype)
+            if new.dtype != old.dtype:
+                with np.errstate(invalid="ignore"):
+                    recast = _as_data(name, new.astype(old.dtype))
+                new = recast if np.array_equal(recast, new) else new
             model.data[name] = new = np.broadcast_to(new, old.shape) if not new.ndim else new
             reshaped |= (new.shape, new.dtype) != (old.shape, old.dtype)
         if reshaped:
@@ -211,7 +204,7 @@ class Model:
         )
         arguments = (self.function, self._layout, self.data, self._options, zero_sums, random)
         # A user's function may read a global that has since changed, so it is always traced anew.
-        if key is None and getattr(self.function, "__module__", "").startswith("jaxrr."):
+        if key is None and str(getattr(self.function, "__module__", "")).startswith("jaxrr."):
             shapes = [(name, array.shape, array.dtype) for name, array in self.data.items()]
             key = (self.function, str((self._layout.shapes, shapes, *arguments[3:])))
         self._form: Form = _known_forms.get(key) or trace(*arguments)
@@ -252,48 +245,6 @@ class Model:
                 f"{self._layout.listing(np.flatnonzero(faulty))}: {cause} (value "
                 f"{start[first]:g}, bounds {self._lower[first]:g} to {self._upper[first]:g})."
             )
-
-
-def arrange(
-    model: Model, start: np.ndarray, held: np.ndarray, prefer: np.ndarray | None = None
-) -> Settings:
-    """Settings that begin at `start` and leave the `held` elements there.
-
-    The elements marked in `prefer` are the dependent ones, if they are free to be.
-    """
-    start, lower, upper = start.copy(), model._lower, model._upper
-    dependent = np.zeros(start.size, dtype=bool)
-    for first, stop in model._form.zero_sums:
-        free = first + np.flatnonzero(~held[first:stop])
-        if free.size:
-            start[free] = _shifted_to_sum(
-                start[free], start[free].sum() - start[first:stop].sum(), lower[free], upper[free]
-            )
-            # Only the dependent element's bounds go unenforced, so take the one with most room.
-            room = np.minimum(start - lower, upper - start)[free]
-            roomy = free[room >= 0.9 * room.max()]
-            if prefer is not None and prefer[free].any():
-                roomy = free[prefer[free]]
-            dependent[roomy[roomy.size // 2]] = True
-        if abs(start[first:stop].sum()) > 1e-8 * (1 + np.abs(start[first:stop]).sum()):
-            raise ModelError(
-                f"{model._layout.owner(first)} cannot sum to zero with its bounds and fixed values."
-            )
-    phase = np.where(held | dependent, 0, model._phase).astype(np.int64)
-    return Settings(start, lower, upper, phase, dependent)
-
-
-def _shifted_to_sum(
-    values: np.ndarray, total: float, lower: np.ndarray, upper: np.ndarray
-) -> np.ndarray:
-    values = np.clip(values, lower, upper)
-    for _ in values:
-        gap = total - values.sum()
-        movable = values < upper if gap > 0 else values > lower
-        if abs(gap) < 1e-13 or not movable.any():
-            break
-        values = np.clip(values + movable * gap / movable.sum(), lower, upper)
-    return values
 
 
 def _clear_of_bounds(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

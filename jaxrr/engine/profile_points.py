@@ -10,9 +10,9 @@ import numpy as np
 
 from jaxrr.engine import descent
 from jaxrr.engine.fitting import named_terms
-from jaxrr.engine.model import arrange
 from jaxrr.engine.quantities import evaluate
 from jaxrr.engine.results import Fit
+from jaxrr.engine.settings import arrange
 from jaxrr.engine.solve import NO_PULL, Pull, solve, strays
 from jaxrr.engine.transforms import off_bounds
 from jaxrr.errors import InputError, ModelError

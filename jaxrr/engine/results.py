@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from jaxrr.engine.checks import FAILED, OK, Check
-from jaxrr.engine.model import Model, Settings
+from jaxrr.engine.model import Model
 from jaxrr.engine.parameters import Layout
 from jaxrr.engine.quantities import loadings_program
+from jaxrr.engine.settings import Settings
 from jaxrr.errors import InputError
 
 

@@ -10,8 +10,9 @@ from jax import Array
 
 from jaxrr.engine import descent
 from jaxrr.engine.derivatives import along_rows
-from jaxrr.engine.model import Model, Settings, arrange
+from jaxrr.engine.model import Model
 from jaxrr.engine.program import Program
+from jaxrr.engine.settings import Settings, arrange
 from jaxrr.engine.solve import Solution, solve, strays
 from jaxrr.engine.tracing import Form, Values, explaining_mistakes
 from jaxrr.engine.transforms import off_bounds

@@ -12,8 +12,9 @@ from jax import Array
 
 from jaxrr.engine import laplace, newton
 from jaxrr.engine.derivatives import exact_problem
-from jaxrr.engine.model import Model, Settings, arrange
+from jaxrr.engine.model import Model
 from jaxrr.engine.program import Program
+from jaxrr.engine.settings import Settings, arrange
 from jaxrr.engine.tracing import Form
 from jaxrr.engine.transforms import to_bounded
 

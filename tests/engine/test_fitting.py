@@ -198,3 +198,19 @@ def test_transforms_stay_inside_and_know_their_derivatives(free, lower, upper):
     assert lower <= mapped.value <= upper and again == approx(mapped.value, abs=1e-9)
     if lower < mapped.value < upper:
         assert [mapped.slope, mapped.bend] == approx(derivatives, abs=1e-9)
+
+
+def test_an_index_that_counts_from_one_is_caught():
+    model = jaxrr.Model(
+        lambda p, d: (d.y - p.mean[d.group]) ** 2,
+        {"mean": jaxrr.Parameter([0, 0])},
+        {"y": [1.0, 2, 3, 4], "group": [0, 0, 1, 1]},
+    )
+    assert jaxrr.fit(model).checks.status["indices"] == "ok"
+    with pytest.warns(jaxrr.JaxrrWarning, match="past an array's end"):
+        jaxrr.fit(model.with_data(group=[1, 1, 2, 2]))
+
+
+def test_lbfgs_does_not_mistake_a_distant_plateau_for_the_optimum(recwarn):
+    fit = jaxrr.fit(line().with_start(a=40, sd=0.01), optimizer="lbfgs", standard_errors=False)
+    assert fit.converged == (fit.objective == approx(jaxrr.fit(line()).objective))

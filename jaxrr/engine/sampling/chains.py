@@ -47,8 +47,8 @@ class Run:
         self.interrupted = False
         self._rounds = 0
 
-    def extend(self, warmup: int, draws: int) -> np.ndarray:
-        """The draws kept, by chain. There are fewer, or none, if the user interrupts."""
+    def extend(self, warmup: int, draws: int) -> list[np.ndarray]:
+        """Runs of kept draws, by chain. There are fewer, or none, if the user interrupts."""
         size = self._sampler.block_size
         warm_blocks = math.ceil(warmup / size)
         kept = []
@@ -78,7 +78,7 @@ class Run:
             except KeyboardInterrupt:
                 self.interrupted = True
                 pool.shutdown(cancel_futures=True)
-        return np.concatenate(kept, axis=1) if kept else np.zeros((self._chains, 0, 0))
+        return kept
 
     def _count(self, blocks: list[Block], draws: int) -> None:
         self.draws += draws

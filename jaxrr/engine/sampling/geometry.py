@@ -8,10 +8,10 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxrr.engine.model import arrange
 from jaxrr.engine.program import Program
 from jaxrr.engine.results import Fit
 from jaxrr.engine.sampling.target import Inputs, Target
+from jaxrr.engine.settings import arrange
 
 _FAR_FROM_BOUNDS = 12  # SDs
 

@@ -146,7 +146,7 @@ class Posterior:
             _graded(
                 "rhat",
                 f"The largest R-hat is {rhat.max():.3f}, for {rhat.idxmax()}.",
-                " The chains disagree." + longer,
+                " The draws have not settled." + longer,
                 warning=rhat.max() > 1.01,
                 failed=rhat.max() > 1.05,
             ),

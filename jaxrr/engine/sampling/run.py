@@ -66,30 +66,35 @@ def sample(
         else Metropolis(fit, sizes["chains"], seed)
     )
     run = Run(sampler, sizes["chains"], sizes["thin"], progress)
-    values = np.zeros((sizes["chains"], 0, layout.size))
-    for extension in range(1 + _MOST_EXTENSIONS):
-        rows = run.extend(0 if extension else sizes["warmup"], sizes["draws"])
-        if rows.size:
-            more = evaluate_rows(fit.model, rows.reshape(-1, rows.shape[-1]), columns)
-            values = np.concatenate([values, more.reshape(*rows.shape[:2], -1)], axis=1)
-        elif not values.size:
-            raise KeyboardInterrupt
+    parts: list[np.ndarray] = []
+
+    def gather() -> Posterior:
+        rows = np.concatenate(parts, axis=1)
+        values = evaluate_rows(fit.model, rows.reshape(-1, rows.shape[-1]), columns)
         posterior = Posterior(
             settings={"method": method, **sizes, "draws": run.draws, "seed": seed},
             divergences=run.divergences,
             acceptance=run.acceptance,
             interrupted=run.interrupted,
             _layout=layout,
-            _values=values,
+            _values=values.reshape(*rows.shape[:2], -1),
             _sampled=np.flatnonzero(fit._settings.phase),
         )
-        if method != "nuts" or draws is not None or run.interrupted:
-            break
+        posterior.summary  # noqa: B018 - worked out here, where an interruption loses nothing
+        return posterior
+
+    for extension in range(1 + _MOST_EXTENSIONS if method == "nuts" and draws is None else 1):
+        parts += run.extend(0 if extension else sizes["warmup"], sizes["draws"])
+        if not parts:
+            raise KeyboardInterrupt
+        try:
+            posterior = gather()
+        except KeyboardInterrupt:
+            run.interrupted = True
+            posterior = gather()
         table = posterior.summary
-        if (
-            min(table.ess.min(), table.ess_tail.min()) >= _GOAL_ESS
-            and table.rhat.max() <= _GOAL_RHAT
-        ):
+        enough = min(table.ess.min(), table.ess_tail.min()) >= _GOAL_ESS
+        if run.interrupted or (enough and table.rhat.max() <= _GOAL_RHAT):
             break
     if not posterior.trusted or posterior.interrupted:
         warnings.warn(repr(posterior), JaxrrWarning, stacklevel=2)

@@ -12,7 +12,8 @@ import numpy as np
 from jax import Array
 
 from jaxrr.engine.graph import Graph
-from jaxrr.engine.model import Model, Settings
+from jaxrr.engine.model import Model
+from jaxrr.engine.settings import Settings
 from jaxrr.engine.tracing import Form, Values, explaining_mistakes
 
 

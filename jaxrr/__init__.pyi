@@ -1,0 +1,39 @@
+# What editors and type checkers see of the names that __init__.py imports on first use.
+from jaxrr.analysis.assessment import assess as assess
+from jaxrr.analysis.modelling import leave_one_out as leave_one_out
+from jaxrr.analysis.modelling import model_for as model_for
+from jaxrr.analysis.modelling import peeled_models as peeled_models
+from jaxrr.engine.batches import Batch as Batch
+from jaxrr.engine.batches import fit_many as fit_many
+from jaxrr.engine.devices import use_device as use_device
+from jaxrr.engine.fitting import fit as fit
+from jaxrr.engine.functions import mfexp as mfexp
+from jaxrr.engine.functions import posfun as posfun
+from jaxrr.engine.model import Model as Model
+from jaxrr.engine.model import SamplerHints as SamplerHints
+from jaxrr.engine.parameters import Parameter as Parameter
+from jaxrr.engine.profiles import Profile as Profile
+from jaxrr.engine.profiles import profile as profile
+from jaxrr.engine.profiles import surface as surface
+from jaxrr.engine.results import Fit as Fit
+from jaxrr.engine.sampling.posterior import Posterior as Posterior
+from jaxrr.engine.sampling.run import sample as sample
+from jaxrr.engine.simulation import simulate as simulate
+from jaxrr.engine.simulation import simulation_study as simulation_study
+from jaxrr.engine.studies import jitter as jitter
+from jaxrr.engine.studies import retrospective as retrospective
+from jaxrr.engine.studies import sweep as sweep
+from jaxrr.engine.tracing import Objective as Objective
+from jaxrr.errors import InputError as InputError
+from jaxrr.errors import JaxrrError as JaxrrError
+from jaxrr.errors import JaxrrWarning as JaxrrWarning
+from jaxrr.errors import ModelError as ModelError
+from jaxrr.models.spawner_recruit import spawner_recruit_model as spawner_recruit_model
+from jaxrr.models.state_space import state_space_model as state_space_model
+from jaxrr.models.yukon import yukon_model as yukon_model
+from jaxrr.report.folder import write_report as write_report
+from jaxrr.salmon.goals import Criterion as Criterion
+from jaxrr.salmon.goals import analyse_goals as analyse_goals
+from jaxrr.sources import read_input as read_input
+
+__version__: str
