@@ -88,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
     if not by_percentiles:
         data, options = _model_options(data, args)
     check_writable(out := _destination(args, data))
-    print(*summarise(data)[:3], "", sep="\n", flush=True)
+    print(*summarise(data)[:3], sep="\n", flush=True)
 
     with nullcontext() if by_percentiles else model_options.computing(args):
         result = assess(

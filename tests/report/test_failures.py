@@ -58,11 +58,9 @@ def test_a_side_analysis_that_breaks_loses_nothing_else(monkeypatch):
 
 
 def test_a_fit_that_cannot_start_still_gives_a_report(tmp_path):
-    def spoil(model):
-        return model.with_data(recruits=0.0).with_start(ln_alpha=1.0, beta=1e-3, sigma=0.5)
-
+    data = jaxrr.read_input("andrew-creek-chinook")
     with pytest.warns(jaxrr.JaxrrWarning, match="not to be trusted"):
-        result = assess(jaxrr.read_input("andrew-creek-chinook"), adjust=spoil)
+        result = assess(data, adjust=lambda model: model.with_start(beta=1e200))
     page = folder.write_report(result, tmp_path).read_text(encoding="utf-8")
     assert result.goal is None and result.posterior is None
     assert "Do not use these results: the model fit failed its checks" in page
