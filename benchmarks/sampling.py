@@ -84,7 +84,7 @@ def speel(arguments, scratch):
     theirs = max(spent for spent, _ in runs)
     gap = np.abs(np.median(draws, axis=(1, 2)) - made[0]["median"]) / made[0].sd
     note = (
-        f"smallest ESS of five: {ess:,.0f} in {ours:.1f} s, JAGS {their_ess:,.0f} in {theirs:.0f} s; "
+        f"smallest ESS {ess:,.0f} in {ours:.1f} s, JAGS {their_ess:,.0f} in {theirs:.0f} s; "
         f"medians within {gap.max():.2f} SD"
     )
     row("Speel sockeye, an effective draw", ours / ess, theirs / their_ess, "JAGS", note)

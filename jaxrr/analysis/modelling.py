@@ -47,7 +47,7 @@ def describe_model(data: StockData, model: Model) -> tuple[str, list[str]]:
         "AR(1)"
         if "phi" in model.parameters
         else "random-walk"
-        if "walk_step" in model.parameters
+        if "sigma_walk" in model.parameters
         else "independent"
     )
     notices = []

@@ -40,7 +40,9 @@ def add_goal_arguments(parser: argparse.ArgumentParser, *, level: float = 0.9) -
     group.add_argument(
         "--escapement", metavar="INPUT", help="past escapements to judge by the goal"
     )
-    group.add_argument("--level", type=float, default=level, help=f"of intervals (default: {level})")
+    group.add_argument(
+        "--level", type=float, default=level, help=f"of intervals (default: {level})"
+    )
 
 
 def goal_criteria(args: argparse.Namespace) -> tuple[Criterion, Criterion]:

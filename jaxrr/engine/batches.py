@@ -16,10 +16,9 @@ import pandas as pd
 
 from jaxrr.engine.checkpoints import Checkpoints
 from jaxrr.engine.chunks import Outcome, Request, failure, fit_chunk
-from jaxrr.engine.devices import chosen_device, on_cpu, single_blas_thread, usable_cores
+from jaxrr.engine.devices import chosen_device, single_blas_thread, usable_cores
 from jaxrr.engine.model import Model
 from jaxrr.engine.progress import progress_bar
-from jaxrr.engine.results import Fit
 from jaxrr.errors import InputError
 
 
@@ -76,7 +75,6 @@ def fit_many(
     *,
     keep: str | Iterable[str] | None = None,
     standard_errors: bool = True,
-    near: Fit | None = None,
     workers: int | None = None,
     client: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -89,7 +87,6 @@ def fit_many(
     Args:
         models: Any iterable, which is read a few chunks at a time, or a dict by label.
         keep: The parameters, elements and derived quantities to report; by default all.
-        near: A fit of similar data, whose Hessian saves each fit its first one.
         workers: Threads on this machine; by default one for each core.
         client: A Dask client, or a scheduler's address, to run the chunks on instead.
         checkpoint: A folder that receives each chunk as it ends. Repeat the call to resume.
@@ -101,10 +98,8 @@ def fit_many(
     total = len(models) if isinstance(models, Sized) else None
     labels = list(models) if isinstance(models, Mapping) else None
     queue = iter(models.values() if isinstance(models, Mapping) else models)
-    if vectorize is None and client is None:
-        vectorize = not on_cpu()
     names = None if keep is None else (keep,) if isinstance(keep, str) else tuple(keep)
-    request = Request(names, standard_errors, vectorize, chunk_size, chosen_device(), _hint(near))
+    request = Request(names, standard_errors, vectorize, chunk_size, chosen_device())
     saved = Checkpoints(checkpoint, request)
     done: dict[int, list[Outcome]] = {}
     running: dict[Future[list[Outcome]], tuple[int, int, str]] = {}
@@ -139,12 +134,6 @@ def fit_many(
         collect(most_left=0)
     outcomes = [outcome for number in sorted(done) for outcome in done[number]]
     return Batch(labels or range(len(outcomes)), outcomes)
-
-
-def _hint(near: Fit | None) -> tuple[np.ndarray, np.ndarray] | None:
-    if near is None or near._guide is None or not near.trusted:
-        return None
-    return near._settings.phase > 0, near._guide
 
 
 def _check(chunk: list[Any], names: tuple[str, ...] | None) -> None:

@@ -162,5 +162,5 @@ def check_hessian(model: Model, solution: Solution, found: Covariance) -> Check:
         "hessian",
         FAILED,
         f"The data do not determine the flat directions {groups}{more}. Whatever depends on them "
-        "has no SD; the other SDs stand. Fix one parameter of each, or add more data.",
+        "has no SD; the other SDs stand. Fix or bound a parameter of each, or add data.",
     )

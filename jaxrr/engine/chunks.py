@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxrr.engine import descent
 from jaxrr.engine.checks import FAILED, OK, WARNING
 from jaxrr.engine.devices import current_devices, on_cpu, use_device
 from jaxrr.engine.fitting import conclude
@@ -28,7 +27,6 @@ class Request(NamedTuple):
     vectorize: bool | None  # None lets each worker decide by its own device
     chunk_size: int
     device: str | None
-    hint: tuple[np.ndarray, np.ndarray] | None  # a neighbour's free elements and inverse Hessian
 
 
 class Outcome(NamedTuple):
@@ -58,22 +56,13 @@ def fit_chunk(models: list[Model], request: Request) -> list[Outcome]:
 
 def _fit_one(model: Model, solution: Solution | None, request: Request) -> Outcome:
     try:
-        settings, guide = model._settings, _guide(model, request)
+        settings = model._settings
         if solution is None or strays(settings, solution.values).any():
-            settings, solution = solve(model, settings, guide=guide)
-        if guide is not None and solution.status != descent.CONVERGED:
-            settings, solution = solve(model, model._settings)
+            settings, solution = solve(model, settings)
         fit = conclude(model, *best_of_rivals(model, settings, solution), request.standard_errors)
         return _outcome(fit, request.keep)
     except Exception as error:
         return failure(error)
-
-
-def _guide(model: Model, request: Request) -> np.ndarray | None:
-    if request.hint is None or model._settings.phase.max() > 1:
-        return None
-    free, guide = request.hint
-    return guide if np.array_equal(free, model._settings.phase > 0) else None
 
 
 def _solve_together(models: list[Model], request: Request) -> dict[int, Solution]:
@@ -86,8 +75,7 @@ def _solve_together(models: list[Model], request: Request) -> dict[int, Solution
     solutions = {}
     for form, members in groups.items():
         arguments = [
-            solver_arguments(models[i], models[i]._settings, guide=_guide(models[i], request))
-            for i in np.resize(members, lanes)
+            solver_arguments(models[i], models[i]._settings) for i in np.resize(members, lanes)
         ]
         stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *arguments)
         together = solve_program.over_batch(Task(form), *stacked)

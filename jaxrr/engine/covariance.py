@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrr.engine import laplace
+from jaxrr.engine import descent, laplace
 from jaxrr.engine.model import Model
 from jaxrr.engine.settings import Settings
-from jaxrr.engine.solve import Solution, solve
+from jaxrr.engine.solve import Solution, restarted, solve
 
 # A direction is flat when its curvature is below this share of its parameters' own.
 _FLAT = 1e-8
@@ -23,21 +23,46 @@ class Covariance(NamedTuple):
     downhill: bool  # one of them curves downward
     on_bound: np.ndarray
     distance: np.ndarray  # from each parameter to the optimum, in SDs
+    scales: np.ndarray  # how far each parameter can move on its own, whether or not it has an SD
 
 
-def covariance(model: Model, settings: Settings, solution: Solution) -> Covariance:
-    own = np.diag(solution.curvature)
-    # On a bound the transform supplies the curvature, since the slope there is zero.
-    bounded = np.isfinite(settings.lower) | np.isfinite(settings.upper)
-    on_bound = bounded & (solution.bend > 1e3 * np.abs(own)) & (solution.bend > 0)
+def polished(
+    model: Model, settings: Settings, solution: Solution
+) -> tuple[Settings, Solution, np.ndarray]:
+    """Press on from a doubtful optimum; and mark the parameters whose curvature melts away.
+
+    A curved ridge is flat only on its very crest. A parameter that is running off to infinity has
+    some curvature wherever it is stopped, but ever less.
+    """
+    own, variance = np.diag(solution.curvature), _row_squares(solution.root)
+    vague = np.sqrt(variance) * np.abs(solution.slope) > 1e3 * np.abs(solution.values)
+    doubtful = (vague & ~_on_bound(settings, solution)) | (variance * own > 1e5)
+    if solution.status == descent.CONVERGED and doubtful.any():
+        tolerance = 1e-13 if model._form.random else 1e-24
+        start = restarted(settings, solution)
+        moved, further = solve(model, start, tolerance=tolerance, max_evaluations=150)
+        if further.objective <= solution.objective + 1e-9:
+            further = further._replace(evaluations=solution.evaluations + further.evaluations)
+            return moved, further, doubtful & (np.diag(further.curvature) < own / 4)
+    return settings, solution, np.zeros(own.size, dtype=bool)
+
+
+def covariance(
+    model: Model, settings: Settings, solution: Solution, runaway: np.ndarray
+) -> Covariance:
+    own, on_bound = np.diag(solution.curvature), _on_bound(settings, solution)
     limit = _FLAT_BY_DIFFERENCES if model._form.random else _FLAT
-    root = solution.root
-    variance = np.einsum("ij,ij->i", root, root)
+    root, variance = solution.root, _row_squares(solution.root)
+    # The optimiser's factor serves if the transforms' bend either holds a parameter fast or is nil.
+    held = solution.bend > 1e4 * np.abs(own)
+    plain = np.where(on_bound, held, (np.abs(solution.bend) * variance < 1e-5) & ~runaway)
     members: list[np.ndarray] = []
     flat, downhill = np.zeros((own.size, 0)), False
-    if solution.shift > 0 or not np.max(variance * own) < 0.1 / limit:
-        root, flat, members, downhill = _without_flat(model, settings, solution, on_bound, limit)
-        variance = np.einsum("ij,ij->i", root, root)
+    if solution.shift > 0 or not (plain.all() and np.max(variance * own) < 0.1 / limit):
+        root, flat, members, downhill = _without_flat(
+            model, settings, solution, on_bound, runaway, limit
+        )
+        variance = _row_squares(root)
     step = np.abs(root @ (solution.gradient @ root))
     distance = step / np.sqrt(np.where(variance > 0, variance, np.inf))
     slope = np.where(on_bound, 0.0, solution.slope)[:, None]
@@ -46,23 +71,57 @@ def covariance(model: Model, settings: Settings, solution: Solution) -> Covarian
         root = laplace.follow(solution.mode, root) + solution.mode.root
         flat = laplace.follow(solution.mode, flat)
     root = model._form.complete_rows(root, settings.dependent)
-    return Covariance(root, flat, members, downhill, on_bound, distance)
+    scales = _scales(settings, solution)
+    room = np.minimum(solution.values - settings.lower, settings.upper - solution.values)
+    on_bound |= settings.dependent & (room <= 1e-3 * np.sqrt(_row_squares(root)) + 1e-9)
+    return Covariance(root, flat, members, downhill, on_bound, distance, scales)
+
+
+def _row_squares(matrix: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", matrix, matrix)
+
+
+def _on_bound(settings: Settings, solution: Solution) -> np.ndarray:
+    """Pressed against a bound, or within a thousandth of an SD of one."""
+    own, width = np.abs(np.diag(solution.curvature)), settings.upper - settings.lower
+    room = np.minimum(solution.values - settings.lower, settings.upper - solution.values)
+    near = (settings.phase > 0) & (room < 1e-3 * width)
+    room = np.where(near, room, 0.0)
+    touching = (own > 0) & (own * room**2 <= 1e-6 * solution.slope**2)
+    return near & (touching | (solution.bend > 1e3 * own))
+
+
+def _scales(settings: Settings, solution: Solution) -> np.ndarray:
+    """The step at which the objective would rise by about ½, given its slope and curvature."""
+    with np.errstate(all="ignore"):
+        curvature = np.nan_to_num(np.abs(np.diag(solution.curvature)) / solution.slope**2)
+        pull = np.abs(solution.natural)
+        step = 1 / (pull + np.sqrt(pull**2 + curvature))
+    width = settings.upper - settings.lower
+    most = np.where(np.isfinite(width), width / 10, np.inf)
+    unknown = np.minimum(np.maximum(np.abs(solution.values), 1.0) / 10, most)
+    return np.where(np.isfinite(step) & (step > 0), np.minimum(step, most), unknown)
 
 
 def _without_flat(
-    model: Model, settings: Settings, solution: Solution, on_bound: np.ndarray, limit: float
+    model: Model,
+    settings: Settings,
+    solution: Solution,
+    on_bound: np.ndarray,
+    runaway: np.ndarray,
+    limit: float,
 ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray], bool]:
     size = on_bound.size
     own = np.abs(np.diag(solution.curvature))
     if model._form.penalties and not model._form.random:
         # A stiff penalty would make every direction that runs along it look flat.
-        there = settings._replace(start=solution.values)
-        unpenalised = solve(model, there, max_evaluations=0, weight=0.0)[1]
+        unpenalised = solve(model, restarted(settings, solution), max_evaluations=0, weight=0.0)[1]
         likelihood_alone = np.abs(np.diag(unpenalised.curvature))
         own = np.where(likelihood_alone > 0, likelihood_alone, own)
     kept = np.flatnonzero((solution.slope != 0) & ~on_bound)
     scale = 1 / np.sqrt(np.where(own[kept] > 0, own[kept], 1.0))
     hessian = np.nan_to_num(solution.curvature[np.ix_(kept, kept)], posinf=0.0, neginf=0.0)
+    hessian[runaway[kept]] = hessian[:, runaway[kept]] = 0
     curvatures, directions = np.linalg.eigh(hessian * scale[:, None] * scale)
     firm = curvatures > max(limit, 1e-15 * curvatures.max(initial=0.0))
 

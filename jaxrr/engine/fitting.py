@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 from jaxrr.engine import checks, descent
-from jaxrr.engine.covariance import Covariance, covariance
+from jaxrr.engine.covariance import Covariance, covariance, polished
 from jaxrr.engine.model import Model
 from jaxrr.engine.quantities import evaluate, spread_program
 from jaxrr.engine.results import Fit
@@ -48,12 +48,17 @@ def fit(
 def conclude(model: Model, settings: Settings, solution: Solution, standard_errors: bool) -> Fit:
     """Check a solution and work out its SDs."""
     finite = solution.status != descent.NOT_FINITE
-    found = covariance(model, settings, solution) if finite else None
+    found = None
+    if finite:
+        settings, solution, runaway = polished(model, settings, solution)
+        found = covariance(model, settings, solution, runaway)
     if found is not None and standard_errors:
         values, term_values, sds = _spread(model, settings, solution, found)
     else:
         values, term_values = evaluate(model, solution.values)
         sds = np.full(values.size, np.nan)
+    if found is not None:
+        values, sds = _exactly_on_bounds(model, found.on_bound, values, sds)
     terms = named_terms(model, term_values, solution)
     results = [checks.check_finite(model, solution.values, terms, finite)]
     results += checks.check_indices(model, solution.values)
@@ -61,7 +66,7 @@ def conclude(model: Model, settings: Settings, solution: Solution, standard_erro
         results += [
             checks.check_strays(model, settings, solution.values)
             or checks.check_gradient(model, solution, found.distance),
-            checks.check_bounds(model, solution.values, found.on_bound),
+            checks.check_bounds(model, values, found.on_bound),
             checks.check_penalties(model, terms),
             checks.check_hessian(model, solution, found),
         ]
@@ -70,11 +75,12 @@ def conclude(model: Model, settings: Settings, solution: Solution, standard_erro
         evaluations=int(solution.evaluations),
         max_gradient=float(np.abs(solution.gradient).max()),
         _settings=settings,
+        _point=solution.values,
         _values=values,
         _sds=sds,
         _terms=terms,
         _checks=tuple(results),
-        _on_bound=np.zeros(model._layout.size, dtype=bool) if found is None else found.on_bound,
+        _scales=np.ones(model._layout.size) if found is None else found.scales,
         _root=found.root if found is not None and standard_errors else None,
         _guide=solution.guide if finite else None,
     )
@@ -86,6 +92,20 @@ def named_terms(model: Model, values: np.ndarray, solution: Solution) -> dict[st
     if form.random:
         terms["laplace"] = float(solution.mode.correction)
     return terms
+
+
+def _exactly_on_bounds(
+    model: Model, on_bound: np.ndarray, values: np.ndarray, sds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Report a parameter at its bound of 0 as 0, and what is undefined there, like 1/β, as NaN."""
+    point = values[: on_bound.size]
+    nearer = np.where(point - model._lower < model._upper - point, model._lower, model._upper)
+    if not (zero := on_bound & (nearer == 0)).any():
+        return values, sds
+    undefined = ~np.isfinite(evaluate(model, np.where(zero, 0.0, point))[0]) & np.isfinite(values)
+    values = np.where(undefined, np.nan, values)
+    values[np.flatnonzero(zero)] = 0.0
+    return values, np.where(undefined, np.nan, sds)
 
 
 def _spread(
@@ -102,9 +122,10 @@ def _spread(
     values, terms, sds = along(found.root)
     unknown = ~np.isfinite(values) | (not np.isfinite(solution.curvature).all())
     unknown[:size] |= found.on_bound
+    fixed = np.pad(model._fixed, (0, sds.size - size))
     if found.flat.size:
         unknown |= along(found.flat)[2] > 1e-4 * sds
-    if found.on_bound.any() and np.any((sds[size:] == 0) & ~unknown[size:]):
+    if found.on_bound.any() and np.any((sds == 0) & ~unknown & ~fixed):
         # A quantity that only parameters on bounds can move is not known exactly.
         unknown |= (sds == 0) & (along(np.diag(found.on_bound * 1.0))[2] != 0)
     return values, terms, np.where(unknown, np.nan, sds)

@@ -105,8 +105,8 @@ def marginal_problem(
         return state.point.value + correction, state.point.penalty, gradient, mode
 
     def difference_steps(mode: Mode, slope: Array) -> Array:
-        return _DIFFERENCE_STEP / jnp.sqrt(
-            jnp.maximum(jnp.abs(jnp.diag(mode.hessian)) * slope**2, 1)
-        )
+        # The joint curvature, less what the random effects take up by moving.
+        curvature = jnp.diag(mode.hessian) - jnp.sum((mode.hessian @ mode.root) ** 2, axis=1)
+        return _DIFFERENCE_STEP / jnp.sqrt(jnp.maximum(jnp.abs(curvature) * slope**2, 1))
 
     return Problem(evaluate, difference_steps=difference_steps)

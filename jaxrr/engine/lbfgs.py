@@ -97,9 +97,7 @@ def _without_hessian(model: Model, settings: Settings, gradient: np.ndarray, use
     message = f"The largest gradient is {largest:.1e}, for {steepest}."
     slope = checks.Check("gradient", checks.OK, message)
     if not largest < _GRADIENT_LIMIT:
-        slope = checks.Check(
-            "gradient", checks.FAILED, f"{message} Allow more evaluations, or start closer."
-        )
+        slope = checks.Check("gradient", checks.FAILED, f"{message} Run longer, or start closer.")
     found = (
         checks.check_finite(model, point, terms, np.isfinite(term_values.sum() + largest)),
         *checks.check_indices(model, point),
@@ -108,4 +106,5 @@ def _without_hessian(model: Model, settings: Settings, gradient: np.ndarray, use
         checks.check_penalties(model, terms),
     )
     sds = np.full(values.size, np.nan)
-    return Fit(model, used, largest, settings, values, sds, terms, found, on_bound, None, None)
+    scales = np.where(np.isfinite(upper - lower), width, np.abs(point) + 1) / 20
+    return Fit(model, used, largest, settings, point, values, sds, terms, found, scales, None, None)

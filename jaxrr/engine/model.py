@@ -17,7 +17,6 @@ from jaxrr.engine.parameters import (
     as_axes,
     counted_axes,
     declared_layout,
-    spread,
 )
 from jaxrr.engine.settings import arrange
 from jaxrr.engine.tracing import Form, Values, explaining_mistakes, trace
@@ -182,7 +181,7 @@ class Model:
     def _gather(self, what: str) -> np.ndarray:
         return np.concatenate(
             [
-                spread(name, what, getattr(parameter, what), self._layout.shapes[name]).ravel()
+                self._layout.spread(name, what, getattr(parameter, what)).ravel()
                 for name, parameter in self.parameters.items()
             ]
         )
@@ -191,7 +190,7 @@ class Model:
         vector = vector.copy()
         for name, value in values.items():
             positions = self._layout.find(name)
-            vector[positions] = spread(name, what, value, positions.shape)
+            vector[positions] = self._layout.spread(name, what, value)
             if np.isnan(vector[positions]).any():
                 raise ModelError(f"{name}: its {what} is not a number.")
         return vector
@@ -258,6 +257,8 @@ def _or_empty(data: Any) -> Any:
 
 
 def _as_data(name: str, value: ArrayLike) -> np.ndarray:
+    if isinstance(value, np.ma.MaskedArray):
+        value = value.astype(float).filled(np.nan)
     array = np.array(value)
     if array.dtype.kind not in "biuf":
         raise ModelError(f"The data {name!r} are not numeric. Pass text in Model(options=...).")

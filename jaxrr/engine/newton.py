@@ -31,6 +31,7 @@ from jaxrr.engine.factor import Factor, factorise
 from jaxrr.engine.transforms import to_bounded, to_free
 
 _TIGHTENING = 100.0
+_WORTHWHILE = 1e-3  # a fall in the objective
 
 
 class Problem(NamedTuple):
@@ -101,8 +102,11 @@ def minimise(
             if problem.curvature is not None:
                 curvature = problem.curvature(values_at(point.free), state.weight, slope)
             curvature = (curvature + curvature.T) / 2
-            # The bend's size alone keeps steps near a bound short, whichever way they point.
-            factor = factorise(curvature + jnp.eye(size) * jnp.abs(point.bend), active)
+            # The bend's size alone keeps steps near a bound short, whichever way they point. But
+            # so close to a bound that such a step gains nothing, it would pass for convergence.
+            trapped = point.gradient**2 < -_WORTHWHILE * point.bend
+            damping = jnp.where(trapped, 0.0, jnp.abs(point.bend))
+            factor = factorise(curvature + jnp.eye(size) * damping, active)
             return factor.root, curvature, factor
 
         if problem.difference_steps is not None:

@@ -117,6 +117,25 @@ class Layout:
         names = [names] if isinstance(names, str) else names
         return np.concatenate([self.find(name).ravel() for name in names])
 
+    def spread(self, name: str, what: str, value: Any) -> np.ndarray:
+        """`value` in the shape of an array or element.
+
+        A pandas object with the same labels is matched by label. Only a single number is repeated:
+        a row is never silently recycled.
+        """
+        axes = self.axes.get(name, ())
+        for axis, (ours, theirs) in enumerate(zip(axes, getattr(value, "axes", ()), strict=False)):
+            if set(ours) == set(theirs):
+                value = value.reindex(list(ours), axis=axis)
+        shape = tuple(map(len, axes))
+        try:
+            array = np.asarray(value, dtype=float)
+        except (TypeError, ValueError):
+            raise ModelError(f"{name}: its {what} must be numeric, not {value!r}.") from None
+        if array.ndim and array.shape != shape:
+            raise ModelError(f"{name} has shape {shape}, but its {what} has shape {array.shape}.")
+        return array if array.ndim else np.full(shape, array)
+
     def owner(self, position: int) -> str:
         """The name of the array that holds a position."""
         return next(name for name, part in self.slices.items() if position < part.stop)
@@ -166,16 +185,3 @@ def declared_layout(parameters: Mapping[str, Parameter]) -> Layout:
     if not layout.size:
         raise ModelError("A model needs at least one parameter.")
     return layout
-
-
-def spread(name: str, what: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    """`value` in `shape`. Only a single number is repeated: a row is never silently recycled."""
-    try:
-        array = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        raise ModelError(f"{name}: its {what} must be numeric, not {value!r}.") from None
-    if array.shape == shape:
-        return array
-    if array.ndim:
-        raise ModelError(f"{name} has shape {shape}, but its {what} has shape {array.shape}.")
-    return np.full(shape, array)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrr.engine import descent
+from jaxrr.engine.checks import OK
 from jaxrr.engine.fitting import named_terms
 from jaxrr.engine.quantities import evaluate
 from jaxrr.engine.results import Fit
@@ -29,6 +30,7 @@ class Point(NamedTuple):
     values: np.ndarray  # the parameters
     guide: np.ndarray | None  # a root of the inverse Hessian, if a neighbour may start from it
     slack: np.ndarray  # how far each spring's anchor lay beyond its quantity
+    bounded: bool  # some parameter is at or close to a bound
 
 
 class Holder:
@@ -58,15 +60,14 @@ class Holder:
         ):
             if not math.isfinite(estimate):
                 raise InputError(f"{name} is not defined at the estimate, so it has no profile.")
-            if fit._sds[position] == 0 or (position < size and self._held[position]):
+            if position < size and self._held[position]:
                 raise InputError(f"{name} is fixed, so it has no profile.")
         self._held[self._exact] = True
 
-        sds, width = fit._sds[self.positions], self.upper - self.lower
-        guess = np.where(np.isfinite(width), width / 20, np.abs(self.estimates) / 10)
-        self.scales = np.where(
-            np.isfinite(sds), np.minimum(sds, width), np.where(guess, guess, 0.1)
-        )
+        start, scales = _footing(fit)
+        self.scales = np.minimum(scales[self.positions], self.upper - self.lower)
+        if not self.scales.all():
+            raise InputError(f"{self.names[np.argmin(self.scales)]} depends only on fixed values.")
 
         derived = [name for name, _ in self.model._form.derived]
         owners = [layout.owner(position) for position in self.positions[self.sprung]]
@@ -74,10 +75,11 @@ class Holder:
         offered = layout.find_all([*self.model.parameters, *(derived[i] for i in self._arrays)])
         self._elements = np.searchsorted(offered, self.positions[self.sprung])
 
+        bounded = any(check.name == "bounds" and check.status != OK for check in fit._checks)
         guide = None if self.sprung.any() or fit._guide is None else self._conditional(fit)
         slack = np.zeros(self._elements.size)
         self.optimum = Point(
-            self.estimates, fit.objective, CONVERGED, fit._terms, fit._point, guide, slack
+            self.estimates, fit.objective, CONVERGED, fit._terms, start, guide, slack, bounded
         )
 
     def solve(
@@ -101,7 +103,8 @@ class Holder:
             )
             start = start + ahead * (near.values - before.values)
             slack = slack + ahead * (near.slack - before.slack)
-        point = self._reach(targets, start, near.guide, slack, exactly, verify)
+        # Only an exact Hessian can tell whether a parameter should leave its bound.
+        point = self._reach(targets, start, near.guide, slack, exactly, verify or near.bounded)
         if point.status == FAILED:
             point = self._reach(targets, near.values, None, near.slack, exactly, True)
         return point
@@ -145,7 +148,7 @@ class Holder:
             self._arrays,
             pull=pull,
             guide=guide,
-            tolerance=1e-10 if self.sprung.any() or verify else 1e-7,
+            tolerance=1e-9 if self.sprung.any() or verify else 1e-7,
             verify=verify or guide is None,
         )
         terms = named_terms(model, evaluate(model, solution.values)[1], solution)
@@ -158,7 +161,8 @@ class Holder:
         walled = any(terms[name] > 0 for name in model._form.penalties)
         guide = None if walled else solution.guide
         slack = pull.target - solution.pulled
-        return Point(at, sum(terms.values()), status, terms, solution.values, guide, slack)
+        bounded = bool(np.any(np.abs(solution.bend) * np.sum(solution.guide**2, axis=1) > 0.1))
+        return Point(at, sum(terms.values()), status, terms, solution.values, guide, slack, bounded)
 
     def _conditional(self, fit: Fit) -> np.ndarray | None:
         """The fit's inverse Hessian, given the held parameters."""
@@ -176,3 +180,21 @@ class Holder:
     def _nothing(self, targets: np.ndarray, near: Point, status: str) -> Point:
         terms = dict.fromkeys(near.terms, math.nan)
         return near._replace(at=targets, objective=math.nan, status=status, terms=terms)
+
+
+def _footing(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """Where the parameters start from, and each quantity's SD or some stand-in for it."""
+    model, size = fit.model, fit._point.size
+    # A parameter that ran off to infinity is brought back from where nothing has a slope.
+    away = np.abs(model._settings.start - fit._point)
+    runaway = np.isnan(fit._sds[:size]) & (away > 1) & (fit._spans > 1e3 * away)
+    start = np.where(runaway, model._settings.start, fit._point)
+    spans = np.where(runaway, 0.0, fit._spans)
+    inward = np.where(start - model._lower < model._upper - start, spans, -spans)
+    uneven = 1 + np.sin(np.arange(size)) / 2  # so that the steps cannot cancel in a difference
+    moved = np.where(
+        model._fixed, start, np.clip(start + inward * uneven, model._lower, model._upper)
+    )
+    change = np.nan_to_num(np.abs(evaluate(model, moved)[0] - fit._values), nan=1.0, posinf=1.0)
+    scales = np.concatenate([spans, fit._sds[size:]])
+    return start, np.where(scales > 0, scales, change)

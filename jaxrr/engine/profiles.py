@@ -59,16 +59,16 @@ def profile(
     holder = Holder(fit, [name])
     values = None if grid is None else _checked_grid(name, grid)
     sides, limits = [], []
-    for direction in (-1, 1):
+    for direction, edge in ((-1, holder.lower[0]), (1, holder.upper[0])):
         if values is None:
-            side, walled = _explore(holder, direction, max(cuts) + _SPACING)
+            side, walled = _explore(holder, direction, edge, max(cuts) + _SPACING)
         else:
             beyond = (values >= holder.estimates[0]) == (direction > 0)
             side = _walk(holder, values[beyond][::direction, None], holder.optimum)
             reached = [point.at[0] for point in side if point.status == CONVERGED]
-            walled = (holder.upper if direction > 0 else holder.lower)[0] in reached
+            walled = edge in reached
         sides.append(side)
-        limits.append([_limit(holder, side, walled, cut) for cut in cuts])
+        limits.append([_limit(holder, side, walled, edge, cut) for cut in cuts])
     points = [*sides[0][::-1], *([holder.optimum] if values is None else []), *sides[1]]
     table = _table(fit, points, {"name": holder.names[0], "value": [p.at[0] for p in points]})
     intervals = pd.DataFrame(
@@ -135,15 +135,13 @@ def _height(holder: Holder, point: Point) -> float:
     return math.sqrt(2 * max(point.objective - holder.optimum.objective, 0.0))
 
 
-def _explore(holder: Holder, direction: int, top: float) -> tuple[list[Point], bool]:
+def _explore(holder: Holder, direction: int, edge: float, top: float) -> tuple[list[Point], bool]:
     """Points outward until they are `top` high; and whether a bound stopped it."""
-    scale, edge = holder.scales[0], (holder.upper if direction > 0 else holder.lower)[0]
+    scale = holder.scales[0]
     points: list[Point] = []
     near, before, step = holder.optimum, None, _SPACING * scale
     for _ in range(_MOST_POINTS):
-        if near.at[0] == edge or (
-            holder.fit._on_bound[holder._exact].any() and abs(near.at[0] - edge) < 1e-6 * scale
-        ):
+        if abs(near.at[0] - edge) < 1e-6 * scale:
             return points, True
         target = np.clip(near.at[0] + direction * step, holder.lower[0], holder.upper[0])
         point = holder.solve(target, near, before, exactly=False)
@@ -152,24 +150,30 @@ def _explore(holder: Holder, direction: int, top: float) -> tuple[list[Point], b
             step /= 4
             continue
         if point.status != CONVERGED:
-            return [*points, point], False
+            # The objective may have no value on the bound itself, as at a variance of zero.
+            walled = bool(abs(near.at[0] - edge) < 0.02 * scale)
+            return points if walled else [*points, point], walled
         if direction * (point.at[0] - near.at[0]) < 1e-6 * min(step, scale):
-            return points, True  # the spring can move it no further: the parameters' bounds hold it
+            return points, point.bounded  # the spring can move it no further
         points.append(point)
         if _height(holder, point) >= top:
             break
         near, before = point, near
-        step *= np.clip(_SPACING / max(climb, 1e-9), 0.5, 2.0)
+        step *= 4.0 if climb < 1e-3 else np.clip(_SPACING / climb, 0.5, 2.0)
     return points, False
 
 
-def _limit(holder: Holder, side: list[Point], walled: bool, cut: float) -> tuple[float, str]:
+def _limit(
+    holder: Holder, side: list[Point], walled: bool, edge: float, cut: float
+) -> tuple[float, str]:
     inner = holder.optimum
     for outer in (point for point in side if point.status == CONVERGED):
         if _height(holder, outer) >= cut:
             return _crossing(holder, inner, outer, cut)
         inner = outer
-    return (float(inner.at[0]), BOUND) if walled else (math.nan, NOT_REACHED)
+    if not walled:
+        return math.nan, NOT_REACHED
+    return float(edge if math.isfinite(edge) else inner.at[0]), BOUND
 
 
 def _crossing(holder: Holder, inner: Point, outer: Point, cut: float) -> tuple[float, str]:

@@ -30,11 +30,12 @@ class Fit:
     evaluations: int
     max_gradient: float  # in the optimiser's unbounded coordinates, as ADMB reports it
     _settings: Settings
-    _values: np.ndarray
+    _point: np.ndarray  # the parameters, where the optimiser left them
+    _values: np.ndarray  # and as reported, followed by the derived quantities
     _sds: np.ndarray
     _terms: dict[str, float]
     _checks: tuple[Check, ...]
-    _on_bound: np.ndarray
+    _scales: np.ndarray  # for each parameter, a stand-in for an SD that it may lack
     _root: np.ndarray | None  # root @ root.T is the parameters' covariance
     _guide: np.ndarray | None  # a root of the optimiser's inverse Hessian, for neighbouring fits
 
@@ -117,8 +118,10 @@ class Fit:
         return covariance / np.outer(sds, sds)
 
     @property
-    def _point(self) -> np.ndarray:
-        return self._values[: self.model._layout.size]
+    def _spans(self) -> np.ndarray:
+        """Each parameter's SD or, failing that, its scale."""
+        sds = self._sds[: self._point.size]
+        return np.where(sds > 0, sds, self._scales)
 
     @cached_property
     def _loadings(self) -> np.ndarray:

@@ -18,7 +18,9 @@ from jaxrr.engine.settings import Settings, arrange
 from jaxrr.engine.tracing import Form
 from jaxrr.engine.transforms import to_bounded
 
-TOLERANCE = 1e-12
+_TOLERANCE = 1e-12
+# Any tighter, and a variance whose optimum is zero is driven to where its derivatives are noise.
+_LAPLACE_TOLERANCE = 1e-9
 MAX_EVALUATIONS = 3000
 
 
@@ -49,6 +51,7 @@ class Solution(NamedTuple):
     values: Any
     objective: Any  # the pulls included
     pulled: Any  # the pulled elements' values
+    natural: Any  # the gradient by the parameters themselves
     gradient: Any  # by the free coordinates, as are the matrices
     slope: Any
     bend: Any
@@ -98,6 +101,7 @@ def _solve(
         values=form.complete(values, dependent),
         objective=point.value,
         pulled=pulled(values),
+        natural=point.natural,
         gradient=point.gradient,
         slope=jnp.where(phase > 0, to_bounded(point.free, lower, upper).slope, 0.0),
         bend=point.bend,
@@ -121,12 +125,14 @@ def solver_arguments(
     *,
     guide: np.ndarray | None = None,
     pull: Pull = NO_PULL,
-    tolerance: float = TOLERANCE,
+    tolerance: float | None = None,
     max_evaluations: int = MAX_EVALUATIONS,
     verify: bool = True,
     weight: float = 1.0,
 ) -> tuple[Any, ...]:
     reuse = guide is not None
+    if tolerance is None:
+        tolerance = _LAPLACE_TOLERANCE if model._form.random else _TOLERANCE
     controls = newton.Controls(float(tolerance), int(max_evaluations), verify, reuse, weight)
     guide = np.zeros((model._layout.size,) * 2) if guide is None else guide
     return tuple(model.data.values()), settings, controls, guide, pull
@@ -146,6 +152,11 @@ def solve(
         controls["guide"] = None
         solution = solve_program(task, *solver_arguments(model, settings, **controls))
     return settings, solution
+
+
+def restarted(settings: Settings, solution: Solution) -> Settings:
+    """Settings that carry on from a solution, in the last phase."""
+    return settings._replace(start=solution.values, phase=np.minimum(settings.phase, 1))
 
 
 def strays(settings: Settings, values: np.ndarray) -> np.ndarray:

@@ -39,8 +39,7 @@ def jitter(fit: Fit, n: int = 20, *, spread: float = 2.0, seed: int = 0, **batch
     model, root = fit.model, fit._need_root()
     lower, upper = model._lower, model._upper
     # An element with no SD still has to move.
-    width = np.where(np.isfinite(upper - lower), upper - lower, np.abs(fit._point) + 1)
-    loose = np.where(np.isnan(fit._sds[: lower.size]), 0.05 * width, 0.0)
+    loose = np.where(np.isnan(fit._sds[: lower.size]), fit._scales, 0.0)
 
     def scattered(index: int) -> Model:
         noise = np.random.default_rng([seed, index]).standard_normal((2, lower.size))

@@ -24,14 +24,16 @@ class Mapped(NamedTuple):
 
 def to_bounded(free: Array, lower: Array, upper: Array) -> Mapped:
     has_lower, has_upper = jnp.isfinite(lower), jnp.isfinite(upper)
-    half_width = jnp.where(has_lower & has_upper, upper - lower, 0.0) / 2
+    width = jnp.where(has_lower & has_upper, upper - lower, 0.0)
+    # The lower bound lies at 0, ±4, …, and the upper at ±2, ±6, …. Measuring from the nearer one
+    # keeps the digits of a value that is tiny beside its range.
     crest = jnp.floor((free + 1) / 2)
-    swing = half_width * (1 - 2 * (crest - 2 * jnp.floor(crest / 2)))
-    along = free - 2 * crest
+    odd, past = crest != 2 * jnp.floor(crest / 2), free - 2 * crest
+    swing, size = jnp.where(odd, -width, width) / 4, jnp.abs(past)
     between = (
-        jnp.clip(lower + (half_width + swing * along * (3 - along**2) / 2), lower, upper),
-        1.5 * swing * (1 - along**2),
-        -3 * swing * along,
+        jnp.where(odd, upper, lower) + swing * past**2 * (3 - size),
+        3 * swing * past * (2 - size),
+        6 * swing * (1 - size),
     )
     side = jnp.where(has_lower, 1.0, -1.0)
     radius = jnp.sqrt(free**2 + 1)
@@ -52,11 +54,14 @@ def to_bounded(free: Array, lower: Array, upper: Array) -> Mapped:
 def to_free(value: Any, lower: Any, upper: Any) -> Array:
     """The inverse map. A value on a bound moves just inside, where the slope is not zero."""
     has_lower, has_upper = jnp.isfinite(lower), jnp.isfinite(upper)
-    share = jnp.clip((value - lower) / (upper - lower), 1e-14, 1 - 1e-14)
-    gap = jnp.maximum(jnp.where(has_lower, value - lower, upper - value), 1e-30)
+    above, below = value - lower, upper - value
+    share = jnp.maximum(jnp.minimum(above, below) / (upper - lower), 1e-28)
+    angle = 2 / 3 * jnp.arcsin(jnp.sqrt(share))
+    past = 2 * jnp.sin(angle / 2) ** 2 + np.sqrt(3) * jnp.sin(angle)
+    gap = jnp.maximum(jnp.where(has_lower, above, below), 1e-30)
     return jnp.where(
         has_lower & has_upper,
-        2 * jnp.sin(jnp.arcsin(2 * share - 1) / 3),
+        jnp.where(above <= below, past, 2 - past),
         jnp.where(has_lower | has_upper, jnp.sqrt(gap * (gap + 2)), value),
     )
 

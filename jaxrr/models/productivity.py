@@ -60,7 +60,7 @@ def productivity_parameters(
         parameters["phi"] = Parameter(0.0, lower=-0.99, upper=0.99)
     if productivity == "random-walk":
         parameters["sigma_walk"] = Parameter(0.1, lower=0.0, upper=2.0)
-        parameters["walk_step"] = Parameter(labels=broods[1:], random=True)
+        parameters["walk_noise"] = Parameter(np.zeros(broods.size), random=True)
     return parameters
 
 
@@ -81,20 +81,30 @@ def recruitment(
     `gaps` are the years from each brood to the next.
     """
     median, reference_points = CURVES[curve]
-    likelihood, derived, ln_alpha, phi = {}, {}, p.ln_alpha, p.get("phi", 0.0)
-    if "walk_step" in p:
-        ln_alpha = ln_alpha + walk(p.sigma_walk * p.walk_step, gaps, d.brood_used)
-        likelihood["productivity_walk"] = jnp.sum(normal_nll(p.walk_step, 1.0))
-        derived["ln_alpha_by_brood"] = jnp.where(d.brood_used, ln_alpha, np.nan)
-    residual = ln_recruits - median(spawners, ln_alpha, p.beta)
-    # The first residual is stationary: it inherits nothing, and has the long-run variance.
-    inherited = jnp.zeros(residual.size)
-    for gap in set(gaps):
-        inherited = jnp.where(np.array([0, *gaps]) == gap, phi**gap, inherited)
-    sd = p.sigma * jnp.sqrt((1 - inherited**2) / (1 - phi**2))
-    surprise = normal_nll(innovations(residual, inherited, 0.0), sd)
+    phi, derived = p.get("phi", 0.0), {}
+    residual = jnp.where(d.brood_used, ln_recruits - median(spawners, p.ln_alpha, p.beta), 0.0)
+    if "sigma_walk" in p:
+        # The residuals' joint normal density has the walk integrated out, which leaves no funnel
+        # between the two SDs. The walk is then its mean given them, plus independent noise.
+        along, total, share = _split(residual, p, d)
+        walk = d.walk_axes @ (share**2 * along + share * p.sigma * p.walk_noise)
+        unused = jnp.sum(~d.brood_used) * normal_nll(0.0, p.sigma)
+        likelihood = {
+            "recruitment": normal_nll(along, total).sum() - unused,
+            "productivity_walk": normal_nll(p.walk_noise, 1.0),
+        }
+        residual -= walk
+        derived["ln_alpha_by_brood"] = jnp.where(d.brood_used, p.ln_alpha + walk, np.nan)
+    else:
+        # The first residual is stationary: it inherits nothing, and has the long-run variance.
+        inherited = jnp.zeros(residual.size)
+        for gap in set(gaps):
+            inherited = jnp.where(np.array([0, *gaps]) == gap, phi**gap, inherited)
+        sd = p.sigma * jnp.sqrt((1 - inherited**2) / (1 - phi**2))
+        surprise = normal_nll(innovations(residual, inherited, 0.0), sd)
+        likelihood = {"recruitment": jnp.where(d.brood_used, surprise, 0.0)}
     ln_alpha_mean = corrected_ln_alpha(p.ln_alpha, p.sigma, phi)
-    return {"recruitment": jnp.where(d.brood_used, surprise, 0.0), **likelihood}, {
+    return likelihood, {
         "ln_alpha_corrected": ln_alpha_mean,
         **reference_points(jnp.where(d.bias_correction, ln_alpha_mean, p.ln_alpha), p.beta),
         "recruit_residual": jnp.where(d.brood_used, residual, np.nan),
@@ -102,23 +112,36 @@ def recruitment(
     }
 
 
-def walk(steps: Any, gaps: tuple[int, ...], used: Any) -> Any:
-    """A random walk about its own mean, so that ln α stays the average productivity."""
-    path = np.tri(len(gaps) + 1, len(gaps), -1) * np.sqrt(gaps) @ steps
-    return path - (path * used).sum() / used.sum()
+def brood_data(broods: np.ndarray, used: np.ndarray, productivity: str) -> dict[str, np.ndarray]:
+    """Which broods count; and the principal axes of a walk through them, about its own mean."""
+    if productivity != "random-walk":
+        return {"brood_used": used}
+    centring = np.diag(used * 1.0) - np.outer(used, used) / used.sum()
+    variances, axes = np.linalg.eigh(
+        centring @ np.minimum.outer(*[broods - broods[0]] * 2) @ centring
+    )
+    spreads = np.sqrt(np.where(variances > 1e-9, variances, 0.0))
+    return {"brood_used": used, "walk_axes": axes, "walk_spreads": spreads}
+
+
+def _split(residual: Any, p: Any, d: Any) -> tuple[Any, Any, Any]:
+    """Along each of the walk's axes: the residual, its SD, and the walk's SD as a share of that."""
+    walk_sd = p.sigma_walk * d.walk_spreads
+    total = (p.sigma**2 + walk_sd**2) ** 0.5
+    return residual @ d.walk_axes, total, walk_sd / total
 
 
 def simulated_residuals(
-    fitted: Any, gaps: tuple[int, ...], used: np.ndarray, rng: np.random.Generator
+    fitted: Any, d: Any, gaps: tuple[int, ...], rng: np.random.Generator
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Each brood's departure from the average curve, and any random effects drawn on the way."""
     phi = fitted.get("phi", 0.0)
     residuals = rng.standard_normal(len(gaps) + 1) * fitted.sigma / np.sqrt(1 - phi**2)
+    if "sigma_walk" in fitted:
+        along, total, _ = _split(residuals, fitted, d)
+        noise = rng.standard_normal(residuals.size)
+        return d.walk_axes @ (along * total / fitted.sigma), {"walk_noise": noise}
     for brood, gap in enumerate(gaps, start=1):
-        residuals[brood] = phi**gap * residuals[brood - 1] + residuals[brood] * np.sqrt(
-            1 - phi ** (2 * gap)
-        )
-    if "walk_step" not in fitted:
-        return residuals, {}
-    steps = rng.standard_normal(len(gaps))
-    return residuals + walk(fitted.sigma_walk * steps, gaps, used), {"walk_step": steps}
+        fresh = residuals[brood] * np.sqrt(1 - phi ** (2 * gap))
+        residuals[brood] = phi**gap * residuals[brood - 1] + fresh
+    return residuals, {}

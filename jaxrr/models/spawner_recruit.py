@@ -45,21 +45,25 @@ def spawner_recruit_model(
         {
             "spawners": spawners,
             "recruits": table.recruits.to_numpy(dtype=float),
-            "brood_used": used,
+            **shared.brood_data(broods, used, productivity),
             "bias_correction": bias_correction,
         },
         labels=dict.fromkeys(by_brood, broods),
         options={"curve": curve, "gaps": gaps},
-        start=lambda d: shared.productivity_starts(curve, productivity, d.spawners, d.recruits),
+        start=partial(_starts, curve=curve, kind=productivity),
         simulate=partial(_simulate, curve=curve, gaps=gaps),
         name=data.name,
     )
+
+
+def _starts(d: Any, *, curve: str, kind: str) -> dict[str, float]:
+    return shared.productivity_starts(curve, kind, d.spawners, d.recruits)
 
 
 def _simulate(
     fitted: Any, d: Any, rng: np.random.Generator, *, curve: str, gaps: tuple[int, ...]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """New recruits from the same spawners."""
-    residuals, effects = shared.simulated_residuals(fitted, gaps, d.brood_used, rng)
+    residuals, effects = shared.simulated_residuals(fitted, d, gaps, rng)
     median = shared.CURVES[curve][0](d.spawners, fitted.ln_alpha, fitted.beta)
     return {"recruits": np.exp(median + residuals)}, effects

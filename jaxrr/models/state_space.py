@@ -145,7 +145,7 @@ def state_space_model(
         "age_proportions": observed(proportions),
         "sample_size": data.sample_size.to_numpy(dtype=float),
         "year_used": year_used,
-        "brood_used": linked <= last_year - ages[0],
+        **shared.brood_data(linked, linked <= last_year - ages[0], productivity),
         "bias_correction": bias_correction,
     }
     typical = float(np.nanmean(data.counts.where(data.counts > 0)))
@@ -181,7 +181,7 @@ def state_space_model(
         options={"curve": curve},
         start=partial(aids.starts_from_data, curve=curve, kind=productivity),
         simulate=partial(aids.simulate, curve=curve),
-        sampler_hints=SamplerHints(omit=("fitted", "residual")),
+        sampler_hints=SamplerHints(aids.sampling_coordinates, omit=("fitted", "residual")),
         name=data.name,
     )
     return hold_uninformed(model, aids.informed(model.data, len(ages)))

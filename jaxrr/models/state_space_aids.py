@@ -1,10 +1,11 @@
-"""Starting values and simulation for the state-space model."""
+"""Starting values, sampling coordinates and simulation for the state-space model."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxrr.models import productivity as shared
@@ -59,6 +60,14 @@ def informed(d: Mapping[str, np.ndarray], n_ages: int) -> dict[str, np.ndarray]:
     }
 
 
+def sampling_coordinates(z: Any, d: Any) -> dict[str, tuple[Any, Any]]:
+    """The first brood returns only at its last age, so it is scaled by the SD that it follows."""
+    first = np.arange(z.ln_recruits.size) == 0
+    sd = 0.05 + 10 / (1 + jnp.exp(-z.sigma_r0))
+    scale = jnp.where(first, sd / jnp.sqrt(1 + sd**2), 1.0)
+    return {"ln_recruits": (first * z.ln_r0 + scale * z.ln_recruits, scale)}
+
+
 def simulate(
     fitted: Any, d: Any, rng: np.random.Generator, *, curve: str
 ) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -69,9 +78,7 @@ def simulate(
     fates = np.array([fitted.mean_harvest_rate, 1 - fitted.mean_harvest_rate])
     ln_fates = _ln_dirichlet(fates / fitted.harvest_spread**2, n_years, rng)
     survival = np.where(d.fished, np.exp(ln_fates[1]), 1.0)
-    residuals, effects = shared.simulated_residuals(
-        fitted, (1,) * (n_linked - 1), d.brood_used, rng
-    )
+    residuals, effects = shared.simulated_residuals(fitted, d, (1,) * (n_linked - 1), rng)
 
     ln_recruits = rng.normal(fitted.ln_r0, fitted.sigma_r0, n_broods)
     by_age, ages = np.empty((n_ages, n_years)), np.arange(n_ages)

@@ -109,7 +109,8 @@ def test_bad_input_gets_a_message_and_status_2(run, capsys, words, message):
         ("x = 1", "define `model"),
         ("x = (", "line 1"),
         (
-            "import jaxrr\ndef f(p, d):\n    return max(p.x, 0)\nmodel = jaxrr.Model(f, {'x': jaxrr.Parameter()})",
+            "import jaxrr\ndef f(p, d):\n    return max(p.x, 0)\n"
+            "model = jaxrr.Model(f, {'x': jaxrr.Parameter()})",
             "line 3",
         ),
     ],

@@ -40,12 +40,10 @@ def test_each_fit_has_its_own_result_and_status(vectorize):
     assert batch.estimates.query("fit == 7").sd.to_numpy() == approx(alone, rel=1e-6)
 
 
-def test_results_do_not_depend_on_the_workers_or_on_a_neighbours_hessian():
+def test_results_do_not_depend_on_the_workers():
     models = lines(20)
     one, three = (jaxrr.fit_many(models, workers=n, chunk_size=n) for n in (1, 3))
     assert one.estimates.equals(three.estimates)
-    guided = jaxrr.fit_many(models, near=jaxrr.fit(models[0]))
-    assert guided.estimates.sd.to_numpy() == approx(one.estimates.sd.to_numpy(), rel=1e-5)
 
 
 def test_models_of_different_forms_share_a_batch():

@@ -163,7 +163,7 @@ def test_diagnostics_and_export_agree_with_arviz(posterior):
     # Sticky, skewed and tied draws, with one chain adrift.
     rng = np.random.default_rng(0)
     sticky = np.apply_along_axis(np.convolve, 1, rng.normal(size=(4, 1030)), np.ones(31), "valid")
-    drifting = np.round(np.exp(sticky / 6) + [[0], [0], [0], [0.3]], 1)
+    drifting = np.round(np.exp(sticky / 6) + np.array([[0], [0], [0], [0.3]]), 1)
     for draws in (posterior["gamma"], sticky, drifting):
         found = {name: value[0] for name, value in diagnose(draws[None]).items()}
         assert found["rhat"] == approx(arviz.rhat(draws), rel=1e-6)

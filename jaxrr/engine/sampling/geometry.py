@@ -41,9 +41,8 @@ def natural_geometry(fit: Fit, inputs: Inputs) -> Geometry:
     """On the parameters' own scale, moved off any bounds, with a guess for each missing SD."""
     values, lower, upper, phase, dependent = inputs.settings
     free, width = np.flatnonzero(phase), upper - lower
-    sds = fit._sds[: values.size]
-    known = np.isfinite(sds) & (sds > 0)
-    sds = np.where(known, sds, np.where(np.isfinite(width), width / 20, 0.1))
+    known = fit._sds[: values.size] > 0
+    sds = fit._spans
     margin = np.where(phase > 0, np.minimum(sds / 2, width / 10), 0.0)
     values = np.clip(values, lower + margin, upper - margin)
 
