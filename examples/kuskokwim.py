@@ -45,7 +45,7 @@ def kuskokwim(p, d):
 
 
 def catch_rates(table):
-    """For each gear and year: catch per effort, scaled up by the share of the run that was fished."""
+    """By gear and year: catch per effort, scaled up by the share of the run that was fished."""
 
     def weekly(prefix, pool, last):
         values = table[[f"{prefix}.{week}" for week in WEEKS]].copy()

@@ -115,6 +115,8 @@ def check_gradient(model: Model, solution: Solution, distance: np.ndarray) -> Ch
         else "Look for a kink or a jump in the objective (abs, maximum, rounding), or for a "
         "parameter running off to infinity that needs a bound."
     )
+    if model._form.random:
+        advice += " The Laplace approximation may have broken down; sampling does not need it."
     names = model._layout.listing(worst[size[worst] != 0])
     return Check(
         "gradient", FAILED, f"The optimiser stopped short, most of all for {names}. {advice}"

@@ -96,6 +96,11 @@ def _scales(settings: Settings, solution: Solution) -> np.ndarray:
     with np.errstate(all="ignore"):
         curvature = np.nan_to_num(np.abs(np.diag(solution.curvature)) / solution.slope**2)
         pull = np.abs(solution.natural)
+        if solution.mode:
+            # Where the Laplace approximation has broken down, the joint Hessian still stands.
+            joint = (solution.slope == 0) | (solution.status != descent.CONVERGED)
+            curvature = np.where(joint, np.abs(np.diag(solution.mode.hessian)), curvature)
+            pull = np.where(joint, 0.0, pull)
         step = 1 / (pull + np.sqrt(pull**2 + curvature))
     width = settings.upper - settings.lower
     most = np.where(np.isfinite(width), width / 10, np.inf)

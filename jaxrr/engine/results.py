@@ -119,9 +119,9 @@ class Fit:
 
     @property
     def _spans(self) -> np.ndarray:
-        """Each parameter's SD or, failing that, its scale."""
+        """Each parameter's SD or, failing a sound one, its scale."""
         sds = self._sds[: self._point.size]
-        return np.where(sds > 0, sds, self._scales)
+        return np.where((sds > 0) & self.converged, sds, self._scales)
 
     @cached_property
     def _loadings(self) -> np.ndarray:

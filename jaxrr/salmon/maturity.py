@@ -21,7 +21,7 @@ def logistic_maturity(steepness: Any, n_ages: int) -> list[Any]:
 
 
 def stick_breaking(maturing: Array) -> Array:
-    """Each age's share, given the share of the fish still at sea that mature at each but the last."""
+    """Each age's share, given the share of those still at sea that mature at each but the last."""
     shares, at_sea = [], jnp.ones(())
     for rate in maturing:
         shares.append(at_sea * rate)

@@ -41,7 +41,7 @@ def natural_geometry(fit: Fit, inputs: Inputs) -> Geometry:
     """On the parameters' own scale, moved off any bounds, with a guess for each missing SD."""
     values, lower, upper, phase, dependent = inputs.settings
     free, width = np.flatnonzero(phase), upper - lower
-    known = fit._sds[: values.size] > 0
+    known = (fit._sds[: values.size] > 0) & fit.converged
     sds = fit._spans
     margin = np.where(phase > 0, np.minimum(sds / 2, width / 10), 0.0)
     values = np.clip(values, lower + margin, upper - margin)
