@@ -23,22 +23,28 @@ def in_turns(rounds, **jobs):
     return {name: statistics.median(each[name] for each in times) for name in jobs}
 
 
+# A process inherits its parent's peak memory, so each is started from this small one.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run([sys.executable, *sys.argv[1:]], check=True)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(time.perf_counter() - began, peak / (2**20 if sys.platform == "darwin" else 2**10))
+"""
+
+
 def process(*command, **environment):
     """Seconds, peak MiB and standard output of a whole Python process. Needs a Unix."""
-    began = time.perf_counter()
-    with subprocess.Popen(
-        [sys.executable, *map(str, command)],
+    done = subprocess.run(
+        [sys.executable, "-c", _LAUNCHER, *map(str, command)],
         stdout=subprocess.PIPE,
         text=True,
         cwd=HERE,
         env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment,
-    ) as child:
-        output = child.stdout.read()
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed:\n{output}")
-    per_mib = 2**20 if sys.platform == "darwin" else 2**10
-    return time.perf_counter() - began, usage.ru_maxrss / per_mib, output
+        check=True,
+    )
+    output, _, figures = done.stdout.rstrip().rpartition("\n")
+    return *map(float, figures.split()), output
 
 
 def isolated(module, call):

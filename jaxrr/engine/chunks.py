@@ -8,7 +8,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jaxrr.engine.checks import FAILED, OK, WARNING
@@ -72,15 +71,12 @@ def _solve_together(models: list[Model], request: Request) -> dict[int, Solution
     groups = defaultdict(list)
     for index, model in enumerate(models):
         groups[model._form].append(index)
-    solutions = {}
+    solutions: dict[int, Solution] = {}
     for form, members in groups.items():
-        arguments = [
-            solver_arguments(models[i], models[i]._settings) for i in np.resize(members, lanes)
-        ]
-        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *arguments)
-        together = solve_program.over_batch(Task(form), *stacked)
-        for lane, index in enumerate(members):
-            solutions[index] = jax.tree.map(lambda leaf, lane=lane: leaf[lane], together)
+        calls = [solver_arguments(models[index], models[index]._settings) for index in members]
+        solutions.update(
+            zip(members, solve_program.together(Task(form), calls, lanes), strict=True)
+        )
     return solutions
 
 

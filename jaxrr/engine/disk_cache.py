@@ -33,7 +33,8 @@ def cache_folder() -> Path | None:
     return Path(os.environ.get("JAXRR_CACHE_DIR") or platformdirs.user_cache_path("jaxrr", False))
 
 
-def load(key: str, devices: Sequence[Any]) -> Any | None:
+def load(key: str, devices: Sequence[Any]) -> tuple[Any, ...] | None:
+    """The program and its notes, as they were stored."""
     path = _path(key, devices)
     if path is None:
         return None
@@ -47,7 +48,7 @@ def load(key: str, devices: Sequence[Any]) -> Any | None:
             return None
         if b"lapack" in payload:
             _link_lapack()
-        code, in_tree, out_tree = pickle.loads(payload)
+        (code, in_tree, out_tree), notes = pickle.loads(payload)
         program = serialize_executable.deserialize_and_load(
             code, in_tree, out_tree, backend=devices[0].client, execution_devices=devices
         )
@@ -55,15 +56,15 @@ def load(key: str, devices: Sequence[Any]) -> Any | None:
         return None
     with contextlib.suppress(OSError):
         path.touch()
-    return program
+    return program, *notes
 
 
-def store(key: str, devices: Sequence[Any], program: Any) -> None:
+def store(key: str, devices: Sequence[Any], program: Any, *notes: Any) -> None:
     path = _path(key, devices)
     if path is None:
         return
     with contextlib.suppress(Exception):
-        payload = pickle.dumps(serialize_executable.serialize(program))
+        payload = pickle.dumps((serialize_executable.serialize(program), notes))
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".program", delete=False) as file:
             file.write(_HEADER + _checksum(path, payload) + payload)

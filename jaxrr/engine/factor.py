@@ -31,16 +31,15 @@ def factorise(hessian: Array, active: Array) -> Factor:
     scaled = hessian * scale[:, None] * scale + jnp.eye(size) * ~active
     invert = _by_bordering if on_cpu() and size < LAPACK_SIZE else _by_library
 
-    def attempt(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        shift, padded, _, _ = state
-        rows, works = invert(scaled + shift * jnp.eye(size))
-        # A shift that barely works leaves the matrix almost singular, so a large one is doubled.
-        done = (works & (padded | (shift < _NEGATIVE_CURVATURE))) | (shift > 1e6)
-        growth = jnp.where(works, 2.0, jnp.where(shift < 5e-3, 100.0, 4.0))
-        return jnp.where(done, shift, jnp.maximum(shift * growth, _LEAST_SHIFT)), works, done, rows
+    def attempt(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        shift = state[0]
+        rows, works, lacking = invert(scaled + shift * jnp.eye(size))
+        larger = jnp.maximum(shift * jnp.where(shift < 1e-3, 100.0, 4.0), _LEAST_SHIFT)
+        done = works | (shift > 1e6)
+        return jnp.where(done, shift, jnp.fmax(larger, 4 * lacking)), done, rows
 
-    first = (jnp.zeros(()), jnp.array(False), jnp.array(False), jnp.zeros((size, size)))
-    shift, _, _, rows = lax.while_loop(lambda state: ~state[2], attempt, first)
+    first = (jnp.zeros(()), jnp.array(False), jnp.zeros((size, size)))
+    shift, _, rows = lax.while_loop(lambda state: ~state[1], attempt, first)
     rows = rows * active
 
     def sharpen(_: int, vector: Array) -> Array:
@@ -49,32 +48,39 @@ def factorise(hessian: Array, active: Array) -> Factor:
 
     # Inverse iteration finds the least curved direction.
     seed = jnp.asarray(np.sin(1.0 + np.arange(size) ** 2))
-    vector = lax.fori_loop(0, jnp.where(shift > _NEGATIVE_CURVATURE, 20, 0), sharpen, seed)
+    vector = lax.fori_loop(0, jnp.where(shift > _NEGATIVE_CURVATURE, 30, 0), sharpen, seed)
     step = vector @ rows
     falls = step @ (scaled @ step) < -_NEGATIVE_CURVATURE * (step @ step)
     return Factor((rows * scale).T, shift, jnp.where(falls, vector, 0.0))
 
 
-def _by_bordering(matrix: Array) -> tuple[Array, Array]:
-    """The inverse of the lower Cholesky factor, a row at a time; and whether it exists."""
+def _by_bordering(matrix: Array) -> tuple[Array, Array, Array]:
+    """The inverse of the lower Cholesky factor, a row at a time.
+
+    Also whether it exists; and if not, the least that must be added to the diagonal.
+    """
     size = len(matrix)
 
     def add_row(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         index, _, rows = state
         known = rows @ matrix[index]
         pivot = matrix[index, index] - known @ known
-        row = ((jnp.arange(size) == index) - known @ rows) / jnp.sqrt(pivot)
-        return index + 1, pivot > _LEAST_PIVOT, lax.dynamic_update_index_in_dim(rows, row, index, 0)
+        row = ((jnp.arange(size) == index) - known @ rows) / jnp.sqrt(jnp.abs(pivot))
+        return index + 1, pivot, lax.dynamic_update_index_in_dim(rows, row, index, 0)
 
-    first = (jnp.array(0), jnp.array(True), jnp.zeros_like(matrix))
-    _, works, rows = lax.while_loop(lambda state: (state[0] < size) & state[1], add_row, first)
-    return rows, works
+    count, pivot, rows = lax.while_loop(
+        lambda state: (state[0] < size) & (state[1] > _LEAST_PIVOT),
+        add_row,
+        (jnp.array(0), jnp.ones(()), jnp.zeros_like(matrix)),
+    )
+    # Along the row that failed, the matrix has a curvature of −1.
+    return rows, pivot > _LEAST_PIVOT, 1 / (rows[count - 1] @ rows[count - 1])
 
 
-def _by_library(matrix: Array) -> tuple[Array, Array]:
+def _by_library(matrix: Array) -> tuple[Array, Array, Array]:
     lower = lax.linalg.cholesky(matrix, symmetrize_input=False)
     rows = lax.linalg.triangular_solve(lower, jnp.eye(len(matrix)), left_side=True, lower=True)
-    return rows, jnp.all(jnp.diag(lower) ** 2 > _LEAST_PIVOT)
+    return rows, jnp.all(jnp.diag(lower) ** 2 > _LEAST_PIVOT), jnp.zeros(())
 
 
 def _equilibrate(hessian: Array) -> Array:

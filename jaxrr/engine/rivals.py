@@ -15,7 +15,6 @@ from jaxrr.engine.program import Program
 from jaxrr.engine.settings import Settings, arrange
 from jaxrr.engine.solve import Solution, solve, strays
 from jaxrr.engine.tracing import Form, Values, explaining_mistakes
-from jaxrr.engine.transforms import off_bounds
 
 _PROMISING = 2.0  # a rival start at most this far above the optimum is refitted
 
@@ -36,13 +35,14 @@ def best_of_rivals(model: Model, settings: Settings, found: Solution) -> tuple[S
     if not paths:
         return settings, found
     data, rows = tuple(model.data.values()), np.concatenate(paths)
+    rows = np.where(model._fixed, found.values, np.clip(rows, model._lower, model._upper))
     heights = _objectives(model._form, data, settings.dependent, rows) - found.objective
     for path in paths:
-        along, heights = heights[: len(path)], heights[len(path) :]
+        (along, heights), (steps, rows) = (np.split(x, [len(path)]) for x in (heights, rows))
         dips = np.flatnonzero((along[1:] < along[:-1] - 1e-9) & (along[1:] < _PROMISING)) + 1
         if not dips.size:
             continue
-        row = path[dips[np.argmin(along[dips])]]
+        row = steps[dips[np.argmin(along[dips])]]
         start = arrange(model, row, model._fixed, prefer=settings.dependent)
         start, rival = solve(model, start._replace(phase=np.minimum(start.phase, 1)))
         lower = rival.status == descent.CONVERGED and rival.objective < found.objective - 1e-7
@@ -58,4 +58,4 @@ def _rows(model: Model, values: np.ndarray, path: Mapping[str, Any]) -> np.ndarr
     rows = np.tile(values, (len(next(iter(path.values()))), 1))
     for name, steps in path.items():
         rows[:, model._layout.find(name)] = steps
-    return np.where(model._fixed, values, off_bounds(rows, model._lower, model._upper))
+    return rows

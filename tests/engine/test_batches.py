@@ -119,7 +119,7 @@ from jaxrr.engine.solve import solve_program
 models = [line().with_data(y=Y + index * X**2 / 10) for index in range(10)]
 batch = jaxrr.fit_many(models, vectorize=True, chunk_size=6)
 (program,) = solve_program._ready.values()
-assert len(program.output_shardings.values.device_set) == 4
+assert len(program.compiled.output_shardings[0].device_set) == 4
 with jaxrr.use_device("cpu:2"):
     assert np.isclose(jaxrr.fit(models[0]).objective, batch.fits.objective[0])
 batch.estimates.to_csv({str(tmp_path / "out.csv")!r})
