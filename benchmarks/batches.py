@@ -14,7 +14,7 @@ from jaxrr.admb.dat import write_dat
 from jaxrr.engine.devices import usable_cores
 from jaxrr.inputs.data import MAIN_SERIES
 
-PARTS = 10  # the two sides take turns, a tenth of the data sets at a time
+TURNS = 5  # jaxrr fits the whole batch before each fifth of ADMB's, and its mean time counts
 
 
 def simulated(count):
@@ -55,16 +55,14 @@ def batch(arguments, scratch):
         return objective
 
     refit_all(fit, simulations[:16])
-    ours = theirs = 0.0
-    batches, objectives = [], []
+    ours, theirs, batches, objectives = 0.0, 0.0, [], []
     with ThreadPoolExecutor(usable_cores()) as pool:
-        for part in np.array_split(np.arange(len(simulations)), PARTS):
-            chosen = slice(part[0], part[-1] + 1)
-            ours += seconds(lambda c=chosen: batches.append(refit_all(fit, simulations[c])))
-            theirs += seconds(lambda c=chosen: objectives.extend(pool.map(admb_fit, inputs[c])))
-    gap = np.array(objectives) - np.concatenate([each.fits.objective for each in batches])
+        for part in np.array_split(inputs, TURNS):
+            ours += seconds(lambda: batches.append(refit_all(fit, simulations).fits)) / TURNS
+            theirs += seconds(lambda part=part: objectives.extend(pool.map(admb_fit, part)))
+    gap = np.array(objectives) - batches[0].objective
     note = (
-        f"converged: jaxrr {sum(each.fits.converged.sum() for each in batches)}; ADMB gave SDs for "
+        f"converged: jaxrr {batches[0].converged.sum()}; ADMB gave SDs for "
         f"{np.isfinite(gap).sum()}, of which {np.sum(gap > 1e-3)} ended higher than jaxrr and "
         f"{np.sum(gap < -1e-3)} lower; {isolated('batches', f'alone({len(gap)})')[1]:.0f} MiB"
     )

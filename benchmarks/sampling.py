@@ -57,7 +57,7 @@ def million(arguments, scratch):
     row("Default sampler, an effective draw", spent / ess, theirs / their_ess / cores, "ADMB", note)
 
     with tempfile.TemporaryDirectory() as cache:
-        command = ("-m", "jaxrr", "assess", DATA, "--out", scratch / "assessment")
+        command = ("-m", "jaxrr", "assess", DATA, "--quiet", "--out", scratch / "assessment")
         whole, memory, _ = process(*command, JAXRR_CACHE_DIR=cache)
     row(
         "First `jaxrr assess`, compiling",

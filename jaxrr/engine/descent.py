@@ -70,7 +70,7 @@ def descend(
         root, whitened = _updated(search, step, point.gradient, accept)
 
         # Later steps aim well inside the tolerance, so that the next exact Hessian agrees.
-        converged = whitened @ whitened <= tolerance * jnp.where(opening, 1.0, 1e-2)
+        converged = whitened @ whitened <= tolerance * jnp.where(opening, 1.0, 1e-3)
         saddle = converged & opening & jnp.any(escape != 0)
         heading = jnp.where(moved, jnp.where(saddle, escape, -whitened), search.heading)
         direction = root @ heading

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +14,8 @@ _LEAST_SHIFT = 1e-10
 _LEAST_PIVOT = 1e-14
 _NEGATIVE_CURVATURE = 1e-5
 # Below this size LAPACK saves less than it costs to split the optimiser's compiled loop around it.
-LAPACK_SIZE = 128
+_LAPACK_SIZE = 128
+_STAGE = 36
 
 
 class Factor(NamedTuple):
@@ -29,7 +30,7 @@ def factorise(hessian: Array, active: Array) -> Factor:
     hessian = jnp.where(jnp.isfinite(hessian) & active[:, None] & active, hessian, 0.0)
     scale = _equilibrate(hessian)
     scaled = hessian * scale[:, None] * scale + jnp.eye(size) * ~active
-    invert = _by_bordering if on_cpu() and size < LAPACK_SIZE else _by_library
+    invert = _by_bordering if on_cpu() and size < _LAPACK_SIZE else _by_library
 
     def attempt(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         shift = state[0]
@@ -59,20 +60,22 @@ def _by_bordering(matrix: Array) -> tuple[Array, Array, Array]:
 
     Also whether it exists; and if not, the least that must be added to the diagonal.
     """
-    size = len(matrix)
+    count, pivot, rows = jnp.array(0), jnp.ones(()), jnp.zeros((0, 0))
+    # Early rows are short, so they are worked out in a leading corner of the matrix.
+    for size in range(len(matrix), 0, -_STAGE)[::-1]:
 
-    def add_row(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        index, _, rows = state
-        known = rows @ matrix[index]
-        pivot = matrix[index, index] - known @ known
-        row = ((jnp.arange(size) == index) - known @ rows) / jnp.sqrt(jnp.abs(pivot))
-        return index + 1, pivot, lax.dynamic_update_index_in_dim(rows, row, index, 0)
+        def add_row(state: tuple[Array, Array, Array], corner: Array = matrix[:size, :size]) -> Any:
+            index, _, rows = state
+            known = rows @ corner[index]
+            pivot = corner[index, index] - known @ known
+            row = ((jnp.arange(len(corner)) == index) - known @ rows) / jnp.sqrt(jnp.abs(pivot))
+            return index + 1, pivot, lax.dynamic_update_index_in_dim(rows, row, index, 0)
 
-    count, pivot, rows = lax.while_loop(
-        lambda state: (state[0] < size) & (state[1] > _LEAST_PIVOT),
-        add_row,
-        (jnp.array(0), jnp.ones(()), jnp.zeros_like(matrix)),
-    )
+        count, pivot, rows = lax.while_loop(
+            lambda state: (state[0] < len(state[2])) & (state[1] > _LEAST_PIVOT),
+            add_row,
+            (count, pivot, jnp.pad(rows, (0, size - len(rows)))),
+        )
     # Along the row that failed, the matrix has a curvature of −1.
     return rows, pivot > _LEAST_PIVOT, 1 / (rows[count - 1] @ rows[count - 1])
 

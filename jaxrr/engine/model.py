@@ -258,7 +258,7 @@ def _or_empty(data: Any) -> Any:
 
 def _as_data(name: str, value: ArrayLike) -> np.ndarray:
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     array = np.array(value)
     if array.dtype.kind not in "biuf":
         raise ModelError(f"The data {name!r} are not numeric. Pass text in Model(options=...).")

@@ -19,7 +19,7 @@ _BEST_ACCEPTANCE = 0.234  # Roberts, Gelman and Gilks 1997
 
 @Program
 def _run_block(
-    target: Target, inputs: Inputs, values: Array, root: Array, noise: Array, thresholds: Array
+    target: Target, inputs: Inputs, values: Array, steps: Array, thresholds: Array
 ) -> tuple[Array, Array, Array]:
     density = natural_density(target, inputs)
 
@@ -35,7 +35,7 @@ def _run_block(
         return (values, jnp.where(accept, proposed, current)), (values, accept)
 
     (_, last), (path, accepted) = lax.scan(
-        draw, (values, log_posterior(values)), (noise @ root.T, thresholds)
+        draw, (values, log_posterior(values)), (steps, thresholds)
     )
     return path, accepted.mean(dtype=float), last
 
@@ -55,10 +55,10 @@ class Metropolis:
 
     def advance(self, chain: int) -> Block:
         rng = self._generators[chain]
-        noise = rng.standard_normal((BLOCK_SIZE, self._root.shape[1]))
+        steps = rng.standard_normal((BLOCK_SIZE, self._root.shape[1])) @ self._root.T
         thresholds = -rng.standard_exponential(BLOCK_SIZE)
         path, acceptance, density = _run_block(
-            self._target, self._inputs, self._values[chain], self._root, noise, thresholds
+            self._target, self._inputs, self._values[chain], steps, thresholds
         )
         if not np.isfinite(density):
             raise ModelError("The posterior density is not finite near the fit. Check the priors.")
