@@ -10,6 +10,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -142,9 +143,14 @@ class Layout:
 
     def unpack(self, vector: Any) -> dict[str, Any]:
         """Split the last axis of `vector` into the named arrays."""
+        if isinstance(vector, np.ndarray):
+            parts: list[Any] = [vector[..., part] for part in self.slices.values()]
+        else:
+            # The gradient of a split is one concatenation, far cheaper than that of many slices.
+            parts = jnp.split(vector, [part.start for part in self.slices.values()][1:], axis=-1)
         return {
-            name: vector[..., part].reshape((*vector.shape[:-1], *self.shapes[name]))
-            for name, part in self.slices.items()
+            name: part.reshape((*vector.shape[:-1], *shape))
+            for (name, shape), part in zip(self.shapes.items(), parts, strict=True)
         }
 
     def listing(self, positions: Iterable[Any], most: int = 8) -> str:
