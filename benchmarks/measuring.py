@@ -40,7 +40,7 @@ def process(*command, **environment):
         stdout=subprocess.PIPE,
         text=True,
         cwd=HERE,
-        env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONWARNINGS": "ignore"} | environment,
         check=True,
     )
     output, _, figures = done.stdout.rstrip().rpartition("\n")

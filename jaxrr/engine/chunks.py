@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,10 @@ from jaxrr.engine.model import Model
 from jaxrr.engine.parameters import Layout
 from jaxrr.engine.results import Fit
 from jaxrr.engine.rivals import best_of_rivals
+from jaxrr.engine.settings import Settings
 from jaxrr.engine.solve import Solution, Task, solve, solve_program, solver_arguments, strays
+
+_MOST_HELD = 1_000_000  # elements in the Hessians of the fits that one thread has under way
 
 
 class Request(NamedTuple):
@@ -50,16 +53,38 @@ def fit_chunk(models: list[Model], request: Request) -> list[Outcome]:
         if vectorize is None:
             vectorize = not on_cpu()
         solutions = _solve_together(models, request) if vectorize else {}
-        return [_fit_one(model, solutions.get(i), request) for i, model in enumerate(models)]
+        starts = [(model, solutions.get(index)) for index, model in enumerate(models)]
+        group = max(_MOST_HELD // max(model._layout.size for model in models) ** 2, 1)
+        return [
+            outcome
+            for first in range(0, len(models), group)
+            for outcome in _fit_in_stages(starts[first : first + group], request)
+        ]
 
 
-def _fit_one(model: Model, solution: Solution | None, request: Request) -> Outcome:
+def _fit_in_stages(starts: list[tuple[Model, Solution | None]], request: Request) -> list[Outcome]:
+    """Every fit passes a stage before any begins the next, so that its code stays in cache."""
+
+    def optimise(model: Model, solution: Solution | None) -> tuple[Model, Settings, Solution]:
+        if solution is None or strays(model._settings, solution.values).any():
+            return model, *solve(model, model._settings)
+        return model, model._settings, solution
+
+    def look_further(model: Model, *found: Any) -> tuple[Model, Settings, Solution]:
+        return model, *best_of_rivals(model, *found)
+
+    def report(model: Model, settings: Settings, solution: Solution) -> Outcome:
+        return _outcome(conclude(model, settings, solution, request.standard_errors), request.keep)
+
+    states: list[Any] = starts
+    for stage in (optimise, look_further, report):
+        states = [_attempt(stage, state) for state in states]
+    return states
+
+
+def _attempt(stage: Callable[..., Any], state: Any) -> Any:
     try:
-        settings = model._settings
-        if solution is None or strays(settings, solution.values).any():
-            settings, solution = solve(model, settings)
-        fit = conclude(model, *best_of_rivals(model, settings, solution), request.standard_errors)
-        return _outcome(fit, request.keep)
+        return state if isinstance(state, Outcome) else stage(*state)
     except Exception as error:
         return failure(error)
 

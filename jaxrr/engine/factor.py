@@ -82,8 +82,12 @@ def _by_bordering(matrix: Array) -> tuple[Array, Array, Array]:
 
 def _by_library(matrix: Array) -> tuple[Array, Array, Array]:
     lower = lax.linalg.cholesky(matrix, symmetrize_input=False)
-    rows = lax.linalg.triangular_solve(lower, jnp.eye(len(matrix)), left_side=True, lower=True)
-    return rows, jnp.all(jnp.diag(lower) ** 2 > _LEAST_PIVOT), jnp.zeros(())
+    works = jnp.all(jnp.diag(lower) ** 2 > _LEAST_PIVOT)
+
+    def invert(lower: Array) -> Array:
+        return lax.linalg.triangular_solve(lower, jnp.eye(len(lower)), left_side=True, lower=True)
+
+    return lax.cond(works, invert, lambda lower: lower, lower), works, jnp.zeros(())
 
 
 def _equilibrate(hessian: Array) -> Array:

@@ -122,10 +122,11 @@ def _spread(
     values, terms, sds = along(found.root)
     unknown = ~np.isfinite(values) | (not np.isfinite(solution.curvature).all())
     unknown[:size] |= found.on_bound
-    fixed = np.pad(model._fixed, (0, sds.size - size))
+    exact = sds == 0
+    exact[:size] &= ~model._fixed
     if found.flat.size:
         unknown |= along(found.flat)[2] > 1e-4 * sds
-    if found.on_bound.any() and np.any((sds == 0) & ~unknown & ~fixed):
+    if found.on_bound.any() and np.any(exact & ~unknown):
         # A quantity that only parameters on bounds can move is not known exactly.
         unknown |= (sds == 0) & (along(np.diag(found.on_bound * 1.0))[2] != 0)
     return values, terms, np.where(unknown, np.nan, sds)

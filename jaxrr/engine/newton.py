@@ -80,6 +80,8 @@ def minimise(
 ) -> tuple[Array, State]:
     """Minimise over the elements whose phase is positive. Returns the values and the last state."""
     size = start.size
+    # Steps that a Hessian is worth. In a large model, each step's own algebra is the dearer part.
+    worth = min(size, 120)
 
     def values_at(free: Array) -> Array:
         return jnp.where(phase > 0, to_bounded(free, lower, upper).value, start)
@@ -132,7 +134,7 @@ def minimise(
             two_bounds=jnp.isfinite(lower) & jnp.isfinite(upper),
             tolerance=jnp.where(state.phase < phase.max(), 1e-4, controls.tolerance),
             # A shifted Hessian is a poor guide, so it is replaced sooner.
-            most_steps=jnp.where(factor.shift > 0, 10 + size // 8, 20 + size // 2),
+            most_steps=jnp.where(factor.shift > 0, 10 + worth // 8, 20 + worth // 2),
             # With nothing to steer by, the round only evaluates its starting point.
             budget=jnp.where(fresh | state.reuse, controls.max_evaluations - state.evaluations, 0),
             watch_penalty=~state.relaxed,

@@ -97,10 +97,8 @@ class Layout:
 
     def find(self, name: str) -> np.ndarray:
         """The positions of an array, in its shape, or the position of one element."""
-        if name in self.slices:
-            return np.arange(self.slices[name].start, self.slices[name].stop).reshape(
-                self.shapes[name]
-            )
+        if (part := self.slices.get(name)) is not None:
+            return np.arange(part.start, part.stop).reshape(self.shapes[name])
         if name in self:
             return np.array(self._positions[name.replace(", ", ",")])
         raise InputError(f"The model has no {name!r}.{self._hint(name)}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -37,8 +38,8 @@ def best_of_rivals(model: Model, settings: Settings, found: Solution) -> tuple[S
     data, rows = tuple(model.data.values()), np.concatenate(paths)
     rows = np.where(model._fixed, found.values, np.clip(rows, model._lower, model._upper))
     heights = _objectives(model._form, data, settings.dependent, rows) - found.objective
-    for path in paths:
-        (along, heights), (steps, rows) = (np.split(x, [len(path)]) for x in (heights, rows))
+    for first, stop in itertools.pairwise([0, *itertools.accumulate(map(len, paths))]):
+        along, steps = heights[first:stop], rows[first:stop]
         dips = np.flatnonzero((along[1:] < along[:-1] - 1e-9) & (along[1:] < _PROMISING)) + 1
         if not dips.size:
             continue
@@ -55,7 +56,7 @@ def best_of_rivals(model: Model, settings: Settings, found: Solution) -> tuple[S
 
 
 def _rows(model: Model, values: np.ndarray, path: Mapping[str, Any]) -> np.ndarray:
-    rows = np.tile(values, (len(next(iter(path.values()))), 1))
+    rows = values[None].repeat(len(next(iter(path.values()))), axis=0)
     for name, steps in path.items():
         rows[:, model._layout.find(name)] = steps
     return rows
