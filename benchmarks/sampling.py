@@ -4,6 +4,7 @@ import shutil
 import statistics
 import subprocess
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -72,22 +73,35 @@ def speel(arguments, scratch):
     data = jaxrr.read_input(arguments.speel, columns=SPEEL_COLUMNS)
     model = jaxrr.state_space_model(data)
     jaxrr.sample(jaxrr.fit(model), draws=50, warmup=25)
-    made = []
-    ours = seconds(lambda: made.append(jaxrr.sample(jaxrr.fit(model)).summary.loc[SPEEL_FIVE]))
+    runs = {"default run": {}, "3,000 draws a chain, unthinned": {"draws": 3000}}
+    spent, made = {name: [] for name in runs}, {name: [] for name in runs}
 
+    def ours(seed):
+        for name, options in runs.items():
+            began = time.perf_counter()
+            posterior = jaxrr.sample(jaxrr.fit(model), seed=seed, **options)
+            spent[name].append(time.perf_counter() - began)
+            made[name].append(posterior.summary.loc[SPEEL_FIVE])
+
+    ours(0)
+    ours(1)
     with ThreadPoolExecutor(cores := usable_cores()) as pool:
-        runs = list(
+        jags = list(
             pool.map(lambda seed: _jags(model, scratch / f"jags{seed}", seed), range(cores))
         )
-    draws = np.stack([chain[SPEEL_FIVE].to_numpy().T for _, chain in runs], axis=1)
-    ess, their_ess = made[0].ess.min(), diagnose(draws)["ess"].min()
-    theirs = max(spent for spent, _ in runs)
-    gap = np.abs(np.median(draws, axis=(1, 2)) - made[0]["median"]) / made[0].sd
-    note = (
-        f"smallest ESS {ess:,.0f} in {ours:.1f} s, JAGS {their_ess:,.0f} in {theirs:.0f} s; "
-        f"medians within {gap.max():.2f} SD"
-    )
-    row("Speel sockeye, an effective draw", ours / ess, theirs / their_ess, "JAGS", note)
+    ours(2)
+    ours(3)
+    draws = np.stack([chain[SPEEL_FIVE].to_numpy().T for _, chain in jags], axis=1)
+    theirs, their_ess = max(each for each, _ in jags), diagnose(draws)["ess"].min()
+    medians = np.median(draws, axis=(1, 2))
+    for name, tables in made.items():
+        mean, ess = np.mean(spent[name]), np.mean([table.ess.min() for table in tables])
+        gap = max((np.abs(medians - table["median"]) / table.sd).max() for table in tables)
+        note = (
+            f"smallest ESS {ess:,.0f} in {mean:.1f} s, JAGS {their_ess:,.0f} in {theirs:.0f} s; "
+            f"medians within {gap:.2f} SD"
+        )
+        row(f"Speel, an effective draw: {name}", mean / ess, theirs / their_ess, "JAGS", note)
 
 
 def _jags(model, folder, seed):

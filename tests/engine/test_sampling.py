@@ -117,7 +117,10 @@ def test_an_interrupted_run_keeps_its_draws(fit, posterior, monkeypatch):
     monkeypatch.setattr(nuts.Nuts, "advance", interrupting)
     with pytest.warns(jaxrr.JaxrrWarning, match="interrupted"):
         stopped = jaxrr.sample(fit, draws=4000)
-    assert stopped.interrupted and np.array_equal(stopped["share"], posterior["share"][:, :200])
+    # 32 blocks of 25 draws follow the warm-up, and a chain leads another by at most four.
+    kept = stopped.settings["draws"]
+    assert stopped.interrupted and 125 <= kept <= 200
+    assert np.array_equal(stopped["share"], posterior["share"][:, :kept])
 
 
 def test_draws_reload_whole(posterior, tmp_path):

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import contextvars
 import math
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from jaxrr.engine.devices import single_blas_thread, usable_cores
 from jaxrr.engine.progress import progress_bar
+
+_LEAD = 4  # blocks by which one chain may be ahead of another
 
 
 class Block(NamedTuple):
@@ -37,6 +40,22 @@ def chain_generators(seed: int, chains: int) -> list[np.random.Generator]:
     return [np.random.default_rng([seed, chain]) for chain in range(chains)]
 
 
+def _in_rounds(
+    pool: Executor, advance: Callable[[int], Block], chains: int, rounds: int
+) -> Iterator[list[Block]]:
+    """A block from each chain, round after round. Chains run a little ahead, so no core waits."""
+    ready: list[deque[Block]] = [deque() for _ in range(chains)]
+    running: dict[Future[Block], int] = {}
+    for left in range(rounds, 0, -1):
+        while not all(ready):
+            for chain in set(range(chains)).difference(running.values()):
+                if len(ready[chain]) < min(_LEAD, left):
+                    running[pool.submit(contextvars.copy_context().run, advance, chain)] = chain
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                ready[running.pop(future)].append(future.result())
+        yield [blocks.popleft() for blocks in ready]
+
+
 class Run:
     """Advances a sampler's chains on all cores, holding on to the thinned draws alone."""
 
@@ -59,18 +78,16 @@ class Run:
         ):
 
             def each_chain(function: Callable[[int], Block]) -> list[Block]:
-                futures = [
-                    pool.submit(contextvars.copy_context().run, function, chain)
-                    for chain in range(self._chains)
-                ]
-                blocks = [future.result() for future in futures]
+                [blocks] = _in_rounds(pool, function, self._chains, 1)
                 tick(1)
                 return blocks
 
             try:
                 self._sampler.warm_up(warm_blocks, each_chain)
-                for first in range(0, draws, size):
-                    blocks = each_chain(self._sampler.advance)
+                firsts = range(0, draws, size)
+                rounds = _in_rounds(pool, self._sampler.advance, self._chains, len(firsts))
+                for first, blocks in zip(firsts, rounds, strict=True):
+                    tick(1)
                     chosen = slice((-1 - self.draws) % self._thin, draws - first, self._thin)
                     if len(blocks[0].values[chosen]):
                         kept.append(np.stack([block.values[chosen] for block in blocks]))
