@@ -87,7 +87,7 @@ def fit_many(
     Args:
         models: Any iterable, which is read a few chunks at a time, or a dict by label.
         keep: The parameters, elements and derived quantities to report; by default all.
-        workers: Threads on this machine; by default enough to fill every core.
+        workers: Threads on this machine; by default one for each core.
         client: A Dask client, or a scheduler's address, to run the chunks on instead.
         checkpoint: A folder that receives each chunk as it ends. Repeat the call to resume.
         vectorize: Run each chunk as one vectorised program, split across the devices. That is
@@ -149,8 +149,7 @@ def _check(chunk: list[Any], names: tuple[str, ...] | None) -> None:
 def _executor(client: Any, workers: int | None) -> Iterator[tuple[Executor, int]]:
     """Somewhere to run chunks, and how many run at once."""
     if client is None:
-        # The spare thread keeps the cores busy while another waits for the interpreter.
-        pool = ThreadPoolExecutor(width := workers or usable_cores() + 1)
+        pool = ThreadPoolExecutor(width := workers or usable_cores())
         try:
             with single_blas_thread():
                 yield pool, width

@@ -14,7 +14,7 @@ from jaxrr.engine.derivatives import along_rows
 from jaxrr.engine.model import Model
 from jaxrr.engine.program import Program
 from jaxrr.engine.settings import Settings, arrange
-from jaxrr.engine.solve import Solution, solve, strays
+from jaxrr.engine.solve import Solution, restarted, solve, strays
 from jaxrr.engine.tracing import Form, Values, explaining_mistakes
 
 _PROMISING = 2.0  # a rival start at most this far above the optimum is refitted
@@ -45,13 +45,16 @@ def best_of_rivals(model: Model, settings: Settings, found: Solution) -> tuple[S
             continue
         row = steps[dips[np.argmin(along[dips])]]
         start = arrange(model, row, model._fixed, prefer=settings.dependent)
-        start, rival = solve(model, start._replace(phase=np.minimum(start.phase, 1)))
+        start = start._replace(phase=np.minimum(start.phase, 1))
+        # The optimum's own Hessian steers the search, and only a winner is given one of its own.
+        start, scout = solve(model, start, guide=found.guide, verify=False)
+        if scout.status == descent.CONVERGED and scout.objective >= found.objective - 1e-7:
+            continue
+        start, rival = solve(model, restarted(start, scout))
         lower = rival.status == descent.CONVERGED and rival.objective < found.objective - 1e-7
         if lower and not strays(start, rival.values).any():
-            settings, found = (
-                start,
-                rival._replace(evaluations=found.evaluations + rival.evaluations),
-            )
+            evaluations = found.evaluations + scout.evaluations + rival.evaluations
+            settings, found = start, rival._replace(evaluations=evaluations)
     return settings, found
 
 

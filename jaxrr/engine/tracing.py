@@ -69,6 +69,9 @@ class Form:
     zero_sums: tuple[tuple[int, int], ...]
     random: tuple[int, ...]
 
+    def __hash__(self) -> int:
+        return hash(self.graph)  # far quicker than hashing every field, on each compiled call
+
     @property
     def portable(self) -> bool:
         return self.graph.portable
