@@ -55,7 +55,7 @@ def isolated(module, call):
 
 def row(what, ours, theirs=None, peer="", note=""):
     """One line of the results. Times are in seconds."""
-    ratio = "" if theirs is None else f"{theirs / ours:,.{1 if theirs / ours >= 1 else 2}f}×"
+    ratio = "" if theirs is None else f"{float(f'{theirs / ours:.3g}'):,g}×"
     theirs = "" if theirs is None else f"{peer} {duration(theirs)}"
     print(f"| {what} | {duration(ours)} | {theirs} | {ratio} | {note} |", flush=True)
 

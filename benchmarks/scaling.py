@@ -62,8 +62,7 @@ def scaling(arguments, scratch):
         ("data sets", "batches", "alone", 500),
     ):
         isolated(module, f"{call}({size // 25})")
-        (small, little), (large, much) = (
-            isolated(module, f"{call}({n})") for n in (size, 10 * size)
-        )
+        runs = [isolated(module, f"{call}({n})") for n in (size, 10 * size) * 3]
+        (small, little), (large, much) = np.median(runs[::2], 0), np.median(runs[1::2], 0)
         note = f"{large / small:.1f} times the time of {size:,}; {little:.0f} → {much:.0f} MiB"
         row(f"{10 * size:,} {what}", large, note=note)
