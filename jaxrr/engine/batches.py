@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence, Sized
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -86,7 +86,8 @@ def fit_many(
 
     Args:
         models: Any iterable, which is read a few chunks at a time, or a dict by label.
-        keep: The parameters, elements and derived quantities to report; by default all.
+        keep: The parameters, elements and derived quantities to report; by default all. Each
+            must be in some model: for a generator, in one of the first chunk.
         workers: Threads on this machine; by default one for each core.
         client: A Dask client, or a scheduler's address, to run the chunks on instead.
         checkpoint: A folder that receives each chunk as it ends. Repeat the call to resume.
@@ -97,7 +98,8 @@ def fit_many(
         raise InputError("The chunk size and the number of workers must be at least 1.")
     total = len(models) if isinstance(models, Sized) else None
     labels = list(models) if isinstance(models, Mapping) else None
-    queue = iter(models.values() if isinstance(models, Mapping) else models)
+    models = models.values() if isinstance(models, Mapping) else models
+    queue = iter(models)
     names = None if keep is None else (keep,) if isinstance(keep, str) else tuple(keep)
     request = Request(names, standard_errors, vectorize, chunk_size, chosen_device())
     saved = Checkpoints(checkpoint, request)
@@ -123,7 +125,9 @@ def fit_many(
         for number in itertools.count():
             if not (chunk := list(itertools.islice(queue, chunk_size))):
                 break
-            _check(chunk, names if number == 0 else None)
+            _check_models(chunk)
+            if number == 0:
+                _check_names(list(models) if isinstance(models, Collection) else chunk, names)
             key = saved.key(chunk)
             if (outcomes := saved.load(key)) is not None:
                 done[number] = outcomes
@@ -136,13 +140,17 @@ def fit_many(
     return Batch(labels or range(len(outcomes)), outcomes)
 
 
-def _check(chunk: list[Any], names: tuple[str, ...] | None) -> None:
+def _check_models(chunk: list[Any]) -> None:
     for model in chunk:
         if not isinstance(model, Model):
             raise InputError(f"A batch holds models, not {type(model).__name__}.")
+
+
+def _check_names(models: list[Model], names: tuple[str, ...] | None) -> None:
+    _check_models(models)
     for name in names or ():
-        if not any(name in model._quantities for model in chunk):
-            chunk[0]._quantities.find(name)
+        if not any(name in model._quantities for model in models):
+            models[0]._quantities.find(name)
 
 
 @contextmanager

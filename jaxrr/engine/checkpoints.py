@@ -10,9 +10,12 @@ import hashlib
 import os
 from pathlib import Path
 
+import numpy as np
+
 from jaxrr.engine.archives import read_archive, write_archive
 from jaxrr.engine.chunks import Outcome, Request
 from jaxrr.engine.model import Model
+from jaxrr.engine.rivals import rival_paths
 from jaxrr.errors import InputError
 
 _FORMAT, _VERSION = "jaxrr batch chunk", 1
@@ -36,7 +39,7 @@ class Checkpoints:
             form = model._form
             meaning = (form.components, form.penalties, form.random, model._quantities.axes)
             digest.update(f"{form.graph.arithmetic}{meaning}{form.zero_sums}".encode())
-            for array in (*model.data.values(), *model._settings):
+            for array in (*model.data.values(), *model._settings, *_rival_sample(model)):
                 digest.update(array.tobytes())
         return digest.hexdigest()[:32]
 
@@ -64,3 +67,13 @@ class Checkpoints:
         arrays = {str(index): outcome.values for index, outcome in enumerate(outcomes)}
         header = {"fits": fits, "names": names}
         write_archive(self._folder / f"{key}.npz", _FORMAT, _VERSION, header, arrays)
+
+
+def _rival_sample(model: Model) -> list[np.ndarray]:
+    """A function cannot be hashed, so `rivals` is known by the paths it gives near the start."""
+    start = model._settings.start
+    try:
+        with np.errstate(all="ignore"):
+            return rival_paths(model, start + (np.abs(start) + 1e-6) / 100)
+    except Exception as error:  # the fit itself reports a fault in it
+        return [np.array(str(error))]

@@ -120,5 +120,7 @@ def _outcome(fit: Fit, keep: tuple[str, ...] | None) -> Outcome:
 def _kept(layout: Layout, keep: tuple[str, ...] | None) -> tuple[Sequence[str], Any]:
     if keep is None:
         return layout.names, slice(None)
-    rows = [row for name in keep if name in layout for row in layout.find(name).flat]
+    rows = list(
+        dict.fromkeys(row for name in keep if name in layout for row in layout.find(name).flat)
+    )
     return [layout.names[row] for row in rows], np.array(rows, dtype=int)

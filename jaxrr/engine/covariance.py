@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxrr.engine import descent, laplace
 from jaxrr.engine.model import Model
+from jaxrr.engine.quantities import evaluate
 from jaxrr.engine.settings import Settings
 from jaxrr.engine.solve import Solution, restarted, solve
 
@@ -34,17 +35,44 @@ def polished(
     A curved ridge is flat only on its very crest. A parameter that is running off to infinity has
     some curvature wherever it is stopped, but ever less.
     """
-    own, variance = np.diag(solution.curvature), _row_squares(solution.root)
-    vague = np.sqrt(variance) * np.abs(solution.slope) > 1e3 * np.abs(solution.values)
-    doubtful = (vague & ~_on_bound(settings, solution)) | (variance * own > 1e5)
-    if solution.status == descent.CONVERGED and doubtful.any():
+    own, runaway = np.diag(solution.curvature), np.zeros(solution.values.size, dtype=bool)
+    doubtful = _vague(settings, solution) | (_row_squares(solution.root) * own > 1e5)
+    if not doubtful.any():
+        return settings, solution, runaway
+    if solution.status == descent.CONVERGED:
         tolerance = 1e-13 if model._form.random else 1e-24
         start = restarted(settings, solution)
         moved, further = solve(model, start, tolerance=tolerance, max_evaluations=150)
         if further.objective <= solution.objective + 1e-9:
-            further = further._replace(evaluations=solution.evaluations + further.evaluations)
-            return moved, further, doubtful & (np.diag(further.curvature) < own / 4)
-    return settings, solution, np.zeros(own.size, dtype=bool)
+            runaway = doubtful & (np.diag(further.curvature) < own / 4)
+            evaluations = solution.evaluations + further.evaluations
+            settings, solution = moved, further._replace(evaluations=evaluations)
+    return settings, solution, runaway | _falsely_vague(model, settings, solution)
+
+
+def _vague(settings: Settings, solution: Solution) -> np.ndarray:
+    """Free to move, with an SD over a thousand times the estimate."""
+    sd = np.sqrt(_row_squares(solution.root)) * np.abs(solution.slope)
+    return (sd > 1e3 * np.abs(solution.values)) & ~_on_bound(settings, solution)
+
+
+def _falsely_vague(model: Model, settings: Settings, solution: Solution) -> np.ndarray:
+    """Parameters whose SD says that zero fits as well as the estimate, when it does not.
+
+    This finds a runaway even when rounding in the objective keeps the optimiser from following it.
+    """
+    belied = np.zeros(solution.values.size, dtype=bool)
+    # A joint objective says little about the marginal one; and flat directions are found later.
+    if model._form.random or solution.shift > 0:
+        return belied
+    firm = _row_squares(solution.root) * np.diag(solution.curvature) < 1 / _FLAT
+    for index in np.flatnonzero(_vague(settings, solution) & firm):
+        step = solution.slope * (solution.root @ solution.root[index])
+        step = model._form.complete_rows(step / step[index], settings.dependent)
+        moved = solution.values - solution.values[index] * step
+        if np.all((moved >= settings.lower) & (moved <= settings.upper)):
+            belied[index] = evaluate(model, moved)[1].sum() > solution.objective + 1e-3
+    return belied
 
 
 def covariance(

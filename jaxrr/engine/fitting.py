@@ -97,15 +97,15 @@ def named_terms(model: Model, values: np.ndarray, solution: Solution) -> dict[st
 def _exactly_on_bounds(
     model: Model, on_bound: np.ndarray, values: np.ndarray, sds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Report a parameter at its bound of 0 as 0, and what is undefined there, like 1/β, as NaN."""
+    """At a bound of 0, what vanishes is 0 and what is undefined, like 1/β, is NaN; with no SD."""
     point = values[: on_bound.size]
     nearer = np.where(point - model._lower < model._upper - point, model._lower, model._upper)
     if not (zero := on_bound & (nearer == 0)).any():
         return values, sds
-    undefined = ~np.isfinite(evaluate(model, np.where(zero, 0.0, point))[0]) & np.isfinite(values)
-    values = np.where(undefined, np.nan, values)
-    values[np.flatnonzero(zero)] = 0.0
-    return values, np.where(undefined, np.nan, sds)
+    exact = evaluate(model, np.where(zero, 0.0, point))[0]
+    undefined, pinned = ~np.isfinite(exact) & np.isfinite(values), (exact == 0) & (values != 0)
+    values = np.where(undefined, np.nan, np.where(pinned, 0.0, values))
+    return values, np.where(undefined | pinned, np.nan, sds)
 
 
 def _spread(

@@ -16,6 +16,7 @@ from jaxrr.engine.model import Model
 from jaxrr.engine.program import Program
 from jaxrr.engine.quantities import evaluate
 from jaxrr.engine.results import Fit
+from jaxrr.engine.rivals import best_of_rivals
 from jaxrr.engine.settings import Settings
 from jaxrr.engine.solve import solve
 from jaxrr.engine.tracing import Form
@@ -80,7 +81,8 @@ def fit_by_lbfgs(model: Model, standard_errors: bool, max_evaluations: int) -> F
             settings = settings._replace(start=values)
     if standard_errors:
         # The Hessian that the SDs need also serves for the last digits.
-        return conclude(model, *solve(model, settings, max_evaluations=max_evaluations), True)
+        found = solve(model, settings, max_evaluations=max_evaluations)
+        return conclude(model, *best_of_rivals(model, *found), True)
     return _without_hessian(model, settings, gradient, evaluations)
 
 

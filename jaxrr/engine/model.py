@@ -56,7 +56,9 @@ class Model:
         start: `start(data)` returns starting values by name, which are moved within their bounds.
         rivals: `rivals(values, data)` takes an optimum's parameters and yields paths away from it
             that may lead to a lower one. A path is a dict of changed parameters, each with a first
-            axis for the steps. A fit restarts wherever the objective falls again along a path.
+            axis for the steps. A fit restarts from the lowest step at which the objective falls,
+            if that is less than 2 above the optimum. Fits with random effects, or with no Hessian,
+            follow no paths.
         simulate: `simulate(values, data, rng)` takes a fit's estimates, and returns new data and
             the parameter values that are true for them, each as a dict of what changed.
         sampler_hints: See `SamplerHints`.

@@ -20,6 +20,7 @@ from jaxrr.errors import InputError, ModelError
 
 CONVERGED, FAILED, UNREACHABLE = "converged", "not converged", "unreachable"
 _STIFFNESS = 10.0  # a spring this many times as tight as the quantity's SD
+_TIGHTEST = 1e6  # times as tight again, before a value counts as out of reach
 
 
 class Point(NamedTuple):
@@ -29,7 +30,9 @@ class Point(NamedTuple):
     terms: dict[str, float]
     values: np.ndarray  # the parameters
     guide: np.ndarray | None  # a root of the inverse Hessian, if a neighbour may start from it
-    slack: np.ndarray  # how far each spring's anchor lay beyond its quantity
+    slack: (
+        np.ndarray
+    )  # how far each spring's anchor lay beyond its quantity, at the usual stiffness
     bounded: bool  # some parameter is at or close to a bound
 
 
@@ -112,30 +115,38 @@ class Holder:
     def _reach(
         self, targets: Any, start: Any, guide: Any, slack: Any, exactly: bool, verify: bool
     ) -> Point:
-        scales, missed = self.scales[self.sprung], np.inf
+        scales, missed, tightness, stalled = self.scales[self.sprung], np.inf, 1.0, False
         for _ in range(40):
-            point = self._minimise(targets, start, guide, slack, verify)
+            point = self._minimise(targets, start, guide, slack, verify, tightness)
             miss = (targets - point.at)[self.sprung]
             distance = np.abs(miss / scales).max(initial=0.0)
+            if point.status != CONVERGED and stalled:
+                break
             if point.status != CONVERGED or not exactly or distance == 0:
                 return point
-            if distance < 1e-5:
+            if distance * tightness < 1e-5:
                 # The spring's force is the profile's slope, which carries it the last hair.
                 rise = (_STIFFNESS / scales) ** 2 * point.slack @ miss
                 return point._replace(at=targets, objective=point.objective + rise)
-            if distance > 0.95 * missed:
+            if (stalled := distance > 0.95 * missed) and tightness == _TIGHTEST:
                 break
-            start, guide, slack, missed = point.values, point.guide, point.slack, distance
+            start, guide, slack = point.values, point.guide, point.slack
+            # Progress is slow where the profile is far steeper than it is at the optimum.
+            if distance > 0.25 * missed:
+                tightness, guide = min(10 * tightness, _TIGHTEST), None
+            missed = distance
         return self._nothing(targets, point, UNREACHABLE)
 
-    def _minimise(self, targets: Any, start: Any, guide: Any, slack: Any, verify: bool) -> Point:
+    def _minimise(
+        self, targets: Any, start: Any, guide: Any, slack: Any, verify: bool, tightness: float
+    ) -> Point:
         model, pull = self.model, NO_PULL
         start = off_bounds(start, model._lower, model._upper)
         start = np.where(model._fixed, model._settings.start, start)
         start[self._exact] = targets[~self.sprung]
         if self.sprung.any():
-            stiffness = _STIFFNESS / self.scales[self.sprung]
-            pull = Pull(self._elements, targets[self.sprung] + slack, stiffness)
+            stiffness = tightness * _STIFFNESS / self.scales[self.sprung]
+            pull = Pull(self._elements, targets[self.sprung] + slack / tightness**2, stiffness)
         try:
             settings = arrange(model, start, self._held, prefer=self.fit._settings.dependent)
         except ModelError:
@@ -159,8 +170,8 @@ class Holder:
         status = CONVERGED if found and not strays(settings, solution.values).any() else FAILED
         # A wall's curvature would hide the gradient from a neighbour that has left the wall.
         walled = any(terms[name] > 0 for name in model._form.penalties)
-        guide = None if walled else solution.guide
-        slack = pull.target - solution.pulled
+        guide = None if walled or tightness > 1 else solution.guide
+        slack = (pull.target - solution.pulled) * tightness**2
         bounded = bool(np.any(np.abs(solution.bend) * np.sum(solution.guide**2, axis=1) > 0.1))
         return Point(at, sum(terms.values()), status, terms, solution.values, guide, slack, bounded)
 

@@ -16,6 +16,7 @@ from jaxrr.engine.program import Program
 from jaxrr.engine.settings import Settings, arrange
 from jaxrr.engine.solve import Solution, restarted, solve, strays
 from jaxrr.engine.tracing import Form, Values, explaining_mistakes
+from jaxrr.errors import ModelError
 
 _PROMISING = 2.0  # a rival start at most this far above the optimum is refitted
 
@@ -28,19 +29,17 @@ def _objectives(form: Form, data: Sequence[Array], dependent: Array, rows: Array
 
 def best_of_rivals(model: Model, settings: Settings, found: Solution) -> tuple[Settings, Solution]:
     # With random effects the objective at a start says little about the optimum near it.
-    if model._rivals is None or model._form.random or found.status != descent.CONVERGED:
+    if model._form.random or found.status != descent.CONVERGED:
         return settings, found
-    with explaining_mistakes():
-        changes = model._rivals(Values(model._layout.unpack(found.values)), Values(model.data))
-        paths = [_rows(model, found.values, each) for each in changes]
-    if not paths:
+    if not (paths := rival_paths(model, found.values)):
         return settings, found
     data, rows = tuple(model.data.values()), np.concatenate(paths)
     rows = np.where(model._fixed, found.values, np.clip(rows, model._lower, model._upper))
     heights = _objectives(model._form, data, settings.dependent, rows) - found.objective
     for first, stop in itertools.pairwise([0, *itertools.accumulate(map(len, paths))]):
         along, steps = heights[first:stop], rows[first:stop]
-        dips = np.flatnonzero((along[1:] < along[:-1] - 1e-9) & (along[1:] < _PROMISING)) + 1
+        before = np.concatenate([[0.0], along[:-1]])
+        dips = np.flatnonzero((along < before - 1e-9) & (along < _PROMISING))
         if not dips.size:
             continue
         row = steps[dips[np.argmin(along[dips])]]
@@ -58,7 +57,18 @@ def best_of_rivals(model: Model, settings: Settings, found: Solution) -> tuple[S
     return settings, found
 
 
+def rival_paths(model: Model, values: np.ndarray) -> list[np.ndarray]:
+    """The model's paths away from these values, each with a row of parameters for each step."""
+    if model._rivals is None:
+        return []
+    with explaining_mistakes():
+        changes = model._rivals(Values(model._layout.unpack(values)), Values(model.data))
+        return [_rows(model, values, each) for each in changes]
+
+
 def _rows(model: Model, values: np.ndarray, path: Mapping[str, Any]) -> np.ndarray:
+    if not (isinstance(path, Mapping) and path and np.ndim(next(iter(path.values())))):
+        raise ModelError("rivals must give a list of paths, each a dict like {'a': [1.0, 2.0]}.")
     rows = values[None].repeat(len(next(iter(path.values()))), axis=0)
     for name, steps in path.items():
         rows[:, model._layout.find(name)] = steps

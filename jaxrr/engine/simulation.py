@@ -82,7 +82,7 @@ def simulation_study(
     if not 0 < level < 1:
         raise InputError(f"A level lies between 0 and 1, such as 0.95; got {level}.")
     layout = fit.model._quantities
-    rows = layout.find_all(names)
+    rows = pd.unique(layout.find_all(names))
     elements = [layout.names[row] for row in rows]
     truths: list[np.ndarray] = []
 

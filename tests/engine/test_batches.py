@@ -159,3 +159,9 @@ def test_a_simulation_study_finds_known_bias_and_coverage():
     assert summary.coverage["b"] == approx(0.9206, abs=3 * summary.coverage_se["b"])
     assert summary.bias["b"] == approx(0, abs=3 * summary.rmse["b"] / np.sqrt(1500))
     assert summary.bias["sd"] / fit.estimate("sd") == approx(-0.0644, abs=0.013)
+
+
+def test_a_kept_name_may_be_in_any_model_and_counts_once():
+    other = jaxrr.Model(lambda p, d: (p.q - 1) ** 2, {"q": jaxrr.Parameter()})
+    estimates = jaxrr.fit_many([*lines(16), other], keep=["q", "q"]).estimates
+    assert estimates.fit.tolist() == [16] and estimates.estimate[0] == approx(1)

@@ -139,3 +139,27 @@ def test_labels_and_masks_are_honoured():
     assert model.start["v"].tolist() == [1, 2, 3]
     masked = model.with_data(wall=np.ma.masked_equal([2, -999, 0], -999))
     assert np.isnan(masked.data["wall"]).tolist() == [False, True, False]
+
+
+def logistic(p, d):
+    return jnp.logaddexp(0, p.a + p.b * d.x) - d.mature * (p.a + p.b * d.x)
+
+
+def test_a_separated_logistic_regression_is_never_trusted():
+    model = Model(logistic, {"a": Parameter(), "b": Parameter()}, {"x": [0.0] * 10, "mature": 0.0})
+    for seed in range(40):
+        x = np.append(np.random.default_rng(seed).normal(500, 80, 8).round(), [400, 600])
+        assert not jaxrr.fit(model.with_data(x=x, mature=x > 500)).trusted
+
+
+def test_an_estimate_of_almost_zero_is_not_taken_for_a_runaway():
+    fit = jaxrr.fit(Model(lambda p, d: (p.a - 1e-7) ** 2 / 2, {"a": Parameter(1.0)}))
+    assert fit.trusted and fit.sd("a") == approx(1)
+
+
+def test_what_vanishes_with_a_parameter_on_its_bound_is_zero_with_no_sd():
+    def function(p, d):
+        return jaxrr.Objective((p.b + 1) ** 2 + (p.w - 1) ** 2, {"ratio": p.b / p.w})
+
+    fit = jaxrr.fit(Model(function, {"b": Parameter(1.0, lower=0), "w": Parameter(2.0)}))
+    assert fit.estimate("ratio") == 0 and math.isnan(fit.sd("ratio"))

@@ -89,3 +89,16 @@ def test_what_has_no_profile_is_refused(fit):
         jaxrr.profile(jaxrr.fit(bowl()), "v")
     with pytest.raises(jaxrr.InputError, match="between 0 and 1"):
         jaxrr.profile(fit, "a", level=95)
+
+
+def test_a_profile_far_steeper_than_its_sd_suggests_keeps_its_limits():
+    # The logit is normal, so the share's limits are known; the lower lies very close to zero.
+    def function(p, d):
+        return jaxrr.Objective((p.logit + 4) ** 2 / 18, {"share": 1 / (1 + math.e**-p.logit)})
+
+    fit = jaxrr.fit(jaxrr.Model(function, {"logit": jaxrr.Parameter()}))
+    limits = jaxrr.profile(fit, "share").intervals.loc[0, ["lower", "upper"]].tolist()
+    assert limits == approx([1 / (1 + math.exp(4 + 3 * z)) for z in (Z, -Z)], rel=1e-3)
+    point = jaxrr.profile(fit, "share", grid=[1e-5]).points.iloc[0]
+    assert point.status == "converged"
+    assert point.rise == approx((math.log(1e-5 / (1 - 1e-5)) + 4) ** 2 / 18, abs=1e-4)

@@ -182,3 +182,22 @@ def test_diagnostics_and_export_agree_with_arviz(posterior):
 def test_bad_settings_are_refused_at_once(fit, bad):
     with pytest.raises(jaxrr.InputError):
         jaxrr.sample(fit, **bad)
+
+
+@pytest.mark.parametrize("method", ["nuts", "metropolis"])
+def test_a_sum_to_zero_vector_against_its_bounds(method):
+    def function(p, d):
+        return jaxrr.Objective(p.dev**2 / 2, {"total": p.dev.sum()})
+
+    parameters = {"dev": Parameter(np.zeros(4), sum_to_zero=True, lower=-1, upper=1)}
+    posterior = jaxrr.sample(jaxrr.fit(jaxrr.Model(function, parameters)), method=method)
+    normal = np.random.default_rng(0).standard_normal((400_000, 4))
+    normal -= normal.mean(axis=1, keepdims=True)
+    assert posterior.trusted and posterior.divergences < 0.005
+    assert posterior["dev"].std() == approx(normal[np.abs(normal).max(axis=1) < 1].std(), rel=0.03)
+
+
+def test_lengths_may_be_written_as_floats_but_must_be_whole(fit):
+    assert jaxrr.sample(fit, draws=1e3).settings["draws"] == 1000
+    with pytest.raises(jaxrr.InputError, match="must be whole"):
+        jaxrr.sample(fit, draws=10.5)

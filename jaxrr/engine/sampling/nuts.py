@@ -99,7 +99,7 @@ def _run_block(
             state.logdensity_grad,
             values,
             state.logdensity,
-            info.is_divergent,
+            info.is_divergent & ~(bool(task.target.form.zero_sums) & _met_a_bound(info)),
             rate * keep,
             ln_step,
         )
@@ -109,6 +109,18 @@ def _run_block(
     )(position)
     first = (hmc.HMCState(position, log_density, gradient), penalty, values, tuning.ln_step)
     return lax.scan(draw, first, jax.random.split(jax.random.key(seed), BLOCK_SIZE))[1]
+
+
+def _met_a_bound(info: Any) -> Array:
+    """The trajectory stepped past a sum-to-zero vector's bound, which no transform keeps it from.
+
+    That ends it, but at an ordinary speed, unlike a failure of the integrator.
+    """
+    left, right = (
+        jnp.isneginf(end.logdensity) & (end.momentum @ end.momentum < 2 * end.momentum.size + 100)
+        for end in (info.trajectory_leftmost_state, info.trajectory_rightmost_state)
+    )
+    return left | right
 
 
 class Nuts:

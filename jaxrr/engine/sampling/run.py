@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
+from numbers import Real
 
 import numpy as np
 
@@ -55,9 +56,12 @@ def sample(
     if method not in _DEFAULTS:
         raise InputError(f"There is no method {method!r}. Choose {' or '.join(_DEFAULTS)}.")
     given = {"chains": chains, "draws": draws, "warmup": warmup, "thin": thin}
-    sizes = _DEFAULTS[method] | {name: n for name, n in given.items() if n is not None}
+    sizes = _DEFAULTS[method] | {
+        name: _whole(name, n) for name, n in given.items() if n is not None
+    }
     if thin is None and draws is not None:
-        sizes["thin"] = 1 if method == "nuts" else max(draws // 1000, 1)
+        sizes["thin"] = 1 if method == "nuts" else max(sizes["draws"] // 1000, 1)
+    seed = _whole("seed", seed)
     layout, columns = _kept(fit, keep)
     _check(fit, layout.size, seed, target_acceptance, **sizes)
     sampler: Sampler = (
@@ -70,6 +74,8 @@ def sample(
 
     def gather() -> Posterior:
         rows = np.concatenate(parts, axis=1)
+        # A random walk's rounding errors add up, and would make a zero sum seem to drift.
+        fit.model._form.complete_rows(rows.T, fit._settings.dependent)
         values = evaluate_rows(fit.model, rows.reshape(-1, rows.shape[-1]), columns)
         posterior = Posterior(
             settings={"method": method, **sizes, "draws": run.draws, "seed": seed},
@@ -99,6 +105,12 @@ def sample(
     if not posterior.trusted or posterior.interrupted:
         warnings.warn(repr(posterior), JaxrrWarning, stacklevel=2)
     return posterior
+
+
+def _whole(name: str, number: float) -> int:
+    if not isinstance(number, Real) or number % 1 != 0:
+        raise InputError(f"The number for {name} must be whole; got {number!r}.")
+    return int(number)
 
 
 def _kept(fit: Fit, keep: str | Iterable[str] | None) -> tuple[Layout, np.ndarray]:
