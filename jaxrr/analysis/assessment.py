@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxrr.analysis.assessment_parts import Assessment, Finding, Options, rounded_goal
 from jaxrr.analysis.goal_tables import status_table
+from jaxrr.analysis.observed import observed_harvest_rate
 from jaxrr.errors import InputError, JaxrrWarning
 from jaxrr.inputs.data import EscapementData, StockData
 from jaxrr.salmon.checks import check_fraction
@@ -45,13 +46,16 @@ def assess(data: StockData, **options: Any) -> Assessment:
 
 
 def _assess_by_percentiles(data: EscapementData, options: Options) -> Assessment:
-    found = percentile_goal(data.escapement, **options.percentile)
+    if (rate := options.percentile.get("harvest_rate")) is None:
+        rate = observed_harvest_rate(data, data.escapement.index)
+    found = percentile_goal(data.escapement, **{**options.percentile, "harvest_rate": rate})
     counts, rounded = found.escapement, rounded_goal(found.lower, found.upper)
     checks = [Finding("suitability", "failed", caution, "goal") for caution in found.cautions]
     if not checks:
-        suits = f"A contrast of {found.contrast:.1f} in {len(counts)} years suits the method."
+        contrast = f"{found.contrast:.1f}" if counts.min() > 0 else "over 8"
+        suits = f"A contrast of {contrast} in {len(counts)} years suits the method."
         checks.append(Finding("suitability", "ok", suits, "goal"))
-    if options.percentile.get("harvest_rate") is None:
+    if rate is None:
         assumed = (
             "The method assumes an average harvest rate below 40%, which escapements alone cannot "
             "show. Give --harvest-rate to have it checked."
@@ -80,9 +84,9 @@ def _assess_by_percentiles(data: EscapementData, options: Options) -> Assessment
         notices=data.notices,
         settings={
             "measurement_error": options.percentile.get("measurement_error", "high"),
-            "harvest_rate": options.percentile.get("harvest_rate"),
+            "harvest_rate": rate,
             "percentiles": found.percentiles,
-            "contrast": found.contrast,
+            "contrast": found.contrast if counts.min() > 0 else "unlimited",
         },
         sources=data.sources,
     )

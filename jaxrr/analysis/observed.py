@@ -27,6 +27,17 @@ def observed_escapement(data: StockData) -> pd.Series:
     )
 
 
+def observed_harvest_rate(data: StockData, years: pd.Index) -> float | None:
+    """The mean over those of these years that show one; None if none does."""
+    rates = data.harvest_rate if isinstance(data, EscapementData) else None
+    if isinstance(data, RunData):
+        escapement = observed_escapement(data)
+        rates = 1 - escapement / data.counts["run"].fillna(escapement + data.counts["harvest"])
+    if rates is None or (rates := rates.reindex(years).dropna()).empty:
+        return None
+    return float(rates.clip(0, 0.999).mean())
+
+
 def observed_broods(
     data: StockData,
     *,

@@ -25,13 +25,18 @@ _BY_BROOD = ("ln_recruits", "recruit_dev", "maturity_dev")
 def posterior_tables(data: StockData, fit: Fit, posterior: Posterior, level: float) -> Tables:
     tables = {
         "posterior": posterior.summary.reset_index(),
-        "draws": posterior.draws([name for name in _CURVE if name in posterior]),
+        "draws": curve_draws(posterior, fit.model._options.get("curve", "ricker")),
         "parameters": _parameters(fit, posterior),
         "broods": _broods(data, fit, posterior, level),
     }
     if names := [name for name in _YEARLY if name in posterior]:
         tables["yearly"] = pd.concat([_yearly(fit, posterior, name, level) for name in names])
     return tables
+
+
+def curve_draws(posterior: Posterior, curve: str) -> pd.DataFrame:
+    """What a goal is drawn from. It names the curve, since α and β mean nothing without it."""
+    return posterior.draws([name for name in _CURVE if name in posterior]).assign(curve=curve)
 
 
 def escapement_series(tables: Tables) -> pd.Series:
@@ -106,7 +111,7 @@ def curve_tables(
     tables: Tables, fit: Fit, goals: GoalAnalysis, convention: Mapping[str, Any], level: float
 ) -> Tables:
     """The curve over a span that covers the data and the goal, and its parameters."""
-    draws = tables["draws"]
+    draws = tables["draws"].drop(columns="curve")
     reach = [tables["broods"].spawners.max(), *tables["goal_range"].escapement]
     reach.append(min(goals.grid()[-1], 2 * reach[0]))
     spawners = np.linspace(0, 1.08 * np.nanmax(reach), 121)

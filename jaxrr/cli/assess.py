@@ -132,6 +132,8 @@ def _within_years(data: StockData, years: list[int] | None) -> StockData:
     if field is None:
         raise InputError("--years is for a brood table or escapements alone; here use --through.")
     first, last = years
+    if first > last:
+        raise InputError(f"--years {first} {last}: give the earlier year first.")
     kept: dict[str, Any] = {field: getattr(data, field).loc[first:last]}
     if kept[field].empty:
         raise InputError(f"--years {first} {last}: {data.name} has no data in those years.")

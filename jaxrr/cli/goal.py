@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="beta is per this many fish (default: 1)",
     )
     add_goal_arguments(parser)
+    parser.set_defaults(curve=None)  # the draws may name it
     shared.add_file_arguments(parser)
     shared.add_out_argument(parser)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from typing import TYPE_CHECKING
 
 from jaxrr.cli.common import print_status, print_table, read_options
@@ -35,7 +36,7 @@ def add_goal_arguments(parser: argparse.ArgumentParser, *, level: float = 0.9) -
             f"(default: {fraction} 0.7)",
         )
     group.add_argument(
-        "--goal", nargs=2, type=float, metavar=("LOWER", "UPPER"), help="a proposed goal to judge"
+        "--goal", nargs=2, type=fish, metavar=("LOWER", "UPPER"), help="a proposed goal to judge"
     )
     group.add_argument(
         "--escapement", metavar="INPUT", help="past escapements to judge by the goal"
@@ -45,6 +46,11 @@ def add_goal_arguments(parser: argparse.ArgumentParser, *, level: float = 0.9) -
     )
 
 
+def fish(text: str) -> float:
+    """A number, which may have commas between its thousands, as jaxrr prints goals."""
+    return float(text.replace(",", "") if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) else text)
+
+
 def goal_criteria(args: argparse.Namespace) -> tuple[Criterion, Criterion]:
     """The two criteria, once every goal option has been checked."""
     from jaxrr.salmon.checks import check_fraction
@@ -52,7 +58,7 @@ def goal_criteria(args: argparse.Namespace) -> tuple[Criterion, Criterion]:
     from jaxrr.salmon.goal_range import Criterion, check_goal
 
     check_fraction("--level", args.level)
-    check_curve(args.curve, args.hilborn)
+    check_curve(args.curve or "ricker", args.hilborn)
     if args.goal:
         check_goal(*args.goal)
     return Criterion(*args.lower_criterion), Criterion(*args.upper_criterion)

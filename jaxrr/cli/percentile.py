@@ -28,15 +28,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from jaxrr.analysis.observed import classical_notices, observed_escapement
+    from jaxrr.analysis.observed import (
+        classical_notices,
+        observed_escapement,
+        observed_harvest_rate,
+    )
     from jaxrr.salmon.percentile import percentile_goal
 
     data = read_from_arguments(args)
     with shared.about(args.input):
+        escapement = observed_escapement(data).loc[slice(*args.years or (None,))]
+        if (rate := args.harvest_rate) is None:
+            rate = observed_harvest_rate(data, escapement.index)
         goal = percentile_goal(
-            observed_escapement(data).loc[slice(*args.years or (None,))],
+            escapement,
             measurement_error=args.measurement_error,
-            harvest_rate=args.harvest_rate,
+            harvest_rate=rate,
             percentiles=args.percentiles,
         )
     years, (low, high) = goal.escapement.index, goal.percentiles
@@ -45,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     tables = {"goal_range": goal.table(), "stock_status": goal.stock_status()}
     shared.print_status(tables["stock_status"], goal.lower, goal.upper)
     notices = classical_notices(data)
-    if args.harvest_rate is None:
+    if rate is None:
         notices.append("The method assumes an average harvest rate below 40%.")
     shared.print_notes(notices)
     facts: dict[str, Any] = {"warnings": goal.cautions, "notices": notices}

@@ -91,7 +91,9 @@ def run(args: argparse.Namespace) -> int:
         "autocorrelation": fit.autocorrelation(),
         "brood_table": broods.reset_index(),
         "eggers_range": fit.eggers_table(),
-        "draws": replicates.draws.filter(["ln_alpha", "beta", "sigma", "phi"]),
+        "draws": replicates.draws.filter(["ln_alpha", "beta", "sigma", "phi"]).assign(
+            curve=args.curve
+        ),
         **goal_tables(goals, found, proposed=args.goal, escapement=escapement, level=args.level),
     }
     if args.error == "additive":

@@ -8,8 +8,6 @@ from jaxrr.cli.common import add_out_argument, print_table, save_tables
 from jaxrr.cli.model_options import add_model_arguments, choose_model, computing, print_checks
 from jaxrr.cli.sampler_options import add_sampler_arguments, priors, sampler_settings
 
-_GOAL_COLUMNS = ("ln_alpha", "beta", "sigma", "phi")
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser)
@@ -18,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from jaxrr.analysis.stock_tables import curve_draws
     from jaxrr.engine.fitting import fit
     from jaxrr.engine.sampling.run import sample
 
@@ -39,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
         "checks": posterior.checks.reset_index(),
     }
     if chosen.data is not None:
-        tables["draws"] = posterior.draws([name for name in _GOAL_COLUMNS if name in posterior])
+        tables["draws"] = curve_draws(posterior, args.curve)
     facts = {"model": chosen.description, "notices": chosen.notices, **posterior.settings}
     files = {"draws.npz": posterior.save}
     save_tables(args, "sample", tables, chosen.sources, files, **facts)

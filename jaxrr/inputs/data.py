@@ -195,6 +195,7 @@ class SpawnerRecruitData(StockData):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class EscapementData(StockData):
-    """Escapement alone."""
+    """Escapement alone; and the harvest rate, in years whose harvest or run is known."""
 
     escapement: pd.Series
+    harvest_rate: pd.Series | None = None

@@ -14,6 +14,7 @@ from jaxrr.tables.numbers import is_number
 from jaxrr.tables.reader import Column, ReadOptions, Table
 
 _LN_ALPHA = ("ln_alpha", "log_alpha", "ln_a", "log_a", "ln α")
+_CURVES = ("ricker", "beverton-holt")
 _NAMES = {
     "beta": ("beta", "β"),
     "ln_alpha": _LN_ALPHA,
@@ -56,6 +57,9 @@ def read_draws(
     if "alpha" in values:
         with np.errstate(all="ignore"):
             values["ln_alpha"] = np.log(values.pop("alpha"))
+    if column := table.find("curve"):
+        values["curve"] = names = np.char.lower(table.texts(column))
+        refuse_cells(table, column, ~np.isin(names, _CURVES), f"write {' or '.join(_CURVES)}.")
     return finish(table, by_file_row(table, dict(sorted(values.items()))))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 
 from jaxrr.errors import InputError
 from jaxrr.inputs.ages import SAMPLE_SIZE_NAMES, AgeColumn, as_age
@@ -46,6 +47,7 @@ _INDEX = re.compile(
 _NOT_A_COUNT = re.compile(
     r"(?<![a-z])(cv|sd|se|var|ln|log|rate|ratio|per|yield)(?![a-z])|[%/]", re.IGNORECASE
 )
+_LETTERS_AND_NUMBER = re.compile(r"([a-z]{2,4})(\d[\d.]*)")
 _HINTS = {
     "escapement": re.compile("esc|spawn", re.IGNORECASE),
     "harvest": re.compile("harv|catch|take|land|comm", re.IGNORECASE),
@@ -133,10 +135,25 @@ def find_roles(table: Table, mapping: Mapping[str, str]) -> Roles:
     _settle_by_context(roles)
     if not mapping:
         _settle_by_position(roles)
+    _refuse_misspelt_ages(roles)
     for role, column in roles.named.items():
         if role in _COUNT_ROLES and table.has_percent_signs(column):
             table.findings.problem(table.place(column=column), "holds percents, not fish.")
     return roles
+
+
+def _refuse_misspelt_ages(roles: Roles) -> None:
+    """A header one slip away from the age columns' would otherwise drop a whole age class."""
+    ages = [_LETTERS_AND_NUMBER.fullmatch(simplify(age.column.header)) for age in roles.ages]
+    stems, numbers = ({age[part] for age in ages if age} for part in (1, 2))
+    for column in roles.unknown:
+        match = _LETTERS_AND_NUMBER.fullmatch(simplify(column.header))
+        if match and match[2] not in numbers and get_close_matches(match[1], stems, cutoff=0.65):
+            roles.table.findings.problem(
+                roles.table.place(column=column),
+                f"this looks like an age. Spell it as {quoted(roles.ages[0].column.header)} is, or "
+                "give it a quite different name.",
+            )
 
 
 def is_brood_table(table: Table) -> bool:

@@ -54,12 +54,13 @@ def _read_kind(
         raise InputError(
             f"{place}, row {source.table.header_row}: found no column of {lacking}. "
             f"{source.table.describe_columns()} Name one with --column ROLE=HEADER; the roles "
-            f"are {ROLE_HELP}."
+            f"are {ROLE_HELP}. If this is one table of a Yukon-type data set, give its folder."
         )
     if has_run or roles.ages:
         lacking = "age columns" if has_run else "a harvest or run column"
         source.findings.notice(
-            f"{place}: without {lacking}, no brood table can be built; only escapement is used."
+            f"{place}: without {lacking}, no brood table can be built; the goal rests on "
+            "escapement alone."
         )
     return _read_escapement(source, roles, name, origins)
 
@@ -92,4 +93,13 @@ def _read_escapement(
     counts = source.values(column)
     source.notice(np.isnan(counts), "no escapement in {years}.")
     source.notice(counts == 0, "the 0 in {years} is used as a true count of no fish.")
-    return EscapementData(name=name, escapement=pd.Series(counts, source.years, name="escapement"))
+    escapement = pd.Series(counts, source.years, name="escapement")
+    harvest, run = (source.values(roles.named.get(role)) for role in ("harvest", "run"))
+    rate = 1 - escapement / np.where(np.isnan(run), counts + harvest, run)
+    for year in rate.index[(rate < 0) | (rate > 1)]:
+        source.findings.problem(
+            source.place(year),
+            f"the run for {year} is below its escapement of {escapement[year]:g}.",
+        )
+    known = rate if rate.notna().any() else None
+    return EscapementData(name=name, escapement=escapement, harvest_rate=known)

@@ -163,15 +163,17 @@ class GoalAnalysis:
 def analyse_goals(
     draws: pd.DataFrame,
     *,
-    curve: Curve = "ricker",
+    curve: Curve | None = None,
     bias_correction: bool = True,
     hilborn: bool = False,
 ) -> GoalAnalysis:
     """Reference points, yield, profiles and goal ranges from one row for each draw.
 
     `draws` has `ln_alpha` and `beta` (per fish). The bias correction uses `ln_alpha_corrected`
-    if present, and otherwise `sigma` (the SD of the AR(1) innovations) with `phi`, if any.
+    if present, and otherwise `sigma` (the SD of the AR(1) innovations) with `phi`, if any. The
+    curve is the one that a `curve` column names, or else `curve`, or else Ricker's.
     """
+    curve = _curve(draws, curve)
     curves.check_curve(curve, hilborn)
     if not len(draws):
         raise InputError("there are no draws")
@@ -220,6 +222,15 @@ def interval(values: Floats, level: float) -> dict[str, float]:
         found = np.quantile(np.minimum(values, 1e300), [0.5, (1 - level) / 2, (1 + level) / 2])
         found[found > 1e280] = np.inf
     return {"median": found[0], "lower": found[1], "upper": found[2], "level": level}
+
+
+def _curve(draws: pd.DataFrame, asked: Curve | None) -> Curve:
+    named = list(dict.fromkeys(draws["curve"])) if "curve" in draws else []
+    if len(named) > 1:
+        raise InputError(f"the draws mix curves: {', '.join(map(str, named[:3]))}")
+    if named and asked not in (None, named[0]):
+        raise InputError(f"the draws are of the {named[0]} curve, so cannot be read as {asked}")
+    return named[0] if named else asked or "ricker"
 
 
 def _column(draws: pd.DataFrame, name: str) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrr.errors import InputError, JaxrrWarning
-from jaxrr.salmon.checks import check_counts, check_years, refuse, rows_where
+from jaxrr.salmon.checks import check_counts, check_years, rows_where
 from jaxrr.salmon.goal_range import stock_status
 
 FEWEST_YEARS = 5
@@ -67,20 +67,26 @@ def percentile_goal(
         raise InputError(f"the harvest rate is {harvest_rate:g}; give 0 to 1 (0.3 means 30%)")
     escapement = escapement.set_axis(check_years(escapement.index, "the escapement"))
     counts = check_counts(escapement, "escapement").dropna().sort_index()
-    cause = "contrast needs counts above 0, so leave a year blank if it was not counted"
-    refuse(rows_where(counts, counts == 0, "escapement", cause))
+    cause = "it is taken as no fish, so contrast has no limit; leave an uncounted year blank"
+    for zero in rows_where(counts, counts == 0, "escapement", cause):
+        warnings.warn(zero, JaxrrWarning, stacklevel=2)
     if len(counts) < FEWEST_YEARS:
         raise InputError(
             f"too few years: the percentile method needs {FEWEST_YEARS}, and those with an "
             f"escapement are {', '.join(map(str, counts.index)) or 'none'}"
         )
-    contrast = float(counts.max() / counts.min())
+    contrast = float(counts.max() / counts.min()) if counts.min() > 0 else np.inf
     if percentiles is None:
         percentiles, rule = _tier(contrast, measurement_error)
-    elif 0 <= percentiles[0] <= percentiles[1] <= 100:
+    elif 0 <= percentiles[0] <= percentiles[1] <= 100 and percentiles[1] > 1:
         rule = "percentiles as given"
     else:
-        raise InputError(f"the percentiles are {percentiles}; give two from 0 to 100, lower first")
+        raise InputError(
+            f"the percentiles are {percentiles}; give two from 0 to 100, lower first, like 25 75"
+        )
+    lower, upper = map(float, np.percentile(counts, percentiles))
+    if lower == 0:
+        raise InputError(f"so many escapements are 0 that percentile {percentiles[0]:g} is 0 too")
 
     cautions = []
     if contrast < 4 and measurement_error == "high":
@@ -90,7 +96,6 @@ def percentile_goal(
     cautions = [f"The percentile method is not recommended: {why}." for why in cautions]
     for caution in cautions:
         warnings.warn(caution, JaxrrWarning, stacklevel=2)
-    lower, upper = map(float, np.percentile(counts, percentiles))
     return PercentileGoal(lower, upper, percentiles, rule, contrast, tuple(cautions), counts)
 
 

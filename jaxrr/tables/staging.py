@@ -100,6 +100,8 @@ def _move_all(
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
+    if blocking := next((each for each in path.parents if each.is_file()), None):
+        return InputError(f"Cannot write {path}: {blocking} is a file, not a folder.")
     return InputError(
         f"Cannot write {path}: {error.strerror or error}. Close it if another program has it "
         "open, or choose another output folder. Earlier results are unchanged."

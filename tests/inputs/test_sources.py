@@ -71,3 +71,20 @@ def test_reading_imports_nothing_heavy():
         "print({'jax', 'scipy', 'openpyxl', 'python_calamine'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_check_says_when_counts_are_too_few_for_a_goal(tmp_path, capsys):
+    (file := tmp_path / "few.csv").write_text("year,escapement\n2001,500\n2002,900\n2003,1400\n")
+    run(check, file)
+    printed = capsys.readouterr().out
+    assert "cannot set one" in printed and "needs 5" in printed and "No problems" not in printed
+
+
+def test_a_misspelt_age_is_not_dropped(tmp_path):
+    rows = [f"{2000 + year},500,300,20,30,10" for year in range(12)]
+    header = "year,escapement,harvest,age_4,age_5,{}"
+    (file := tmp_path / "run.csv").write_text("\n".join([header.format("agee_6"), *rows]))
+    with pytest.raises(InputError, match=r"agee_6.*looks like an age"):
+        run(check, file)
+    file.write_text("\n".join([header.format("area_6"), *rows]))
+    assert run(check, file) == 0

@@ -173,3 +173,41 @@ def test_sonar_ages_as_a_crew_writes_them(command, file, capsys):
     assert "row 6-7" in capsys.readouterr().out
     with pytest.raises(InputError, match=r"row 2.*male or female"):
         command("sonar", counts, "--ages", file("date,sex,age", "2011-07-13,n,4", name="ages.csv"))
+
+
+def test_draws_carry_their_curve(command, tmp_path):
+    curve = ("--curve", "beverton-holt")
+    _, table = command("ricker", "andrew-creek-chinook", *curve, "--replicates", 300)
+    s_msy = table("reference_points").loc["s_msy", "median"]
+    draws = (tmp_path / "out" / "draws.csv").rename(tmp_path / "draws.csv")
+    assert command("goal", draws)[1]("reference_points").loc["s_msy", "median"] == approx(s_msy)
+    with pytest.raises(InputError, match="beverton-holt curve, so cannot be read as ricker"):
+        command("goal", draws, "--curve", "ricker")
+
+
+def test_a_goal_may_be_typed_as_it_is_printed(command, capsys):
+    command("ricker", "salcha-chinook", "--goal", "3,290", "6,500", "--replicates", 100)
+    assert "3,290 to 6,500" in capsys.readouterr().out
+
+
+def test_percentiles_given_as_fractions_are_refused(command):
+    with pytest.raises(InputError, match="like 25 75"):
+        command("percentile", "anvik-chum", "--percentiles", 0.25, 0.75)
+
+
+@pytest.mark.parametrize(("header", "multiple"), [("harvest", 1), ("run", 2)])
+def test_percentiles_heed_the_files_own_harvest_rate(command, file, capsys, header, multiple):
+    rows = [f"{2000 + i},{100 * i},{100 * i * multiple}" for i in range(1, 11)]
+    path = file(f"year,escapement,{header}", *rows)
+    assert command("percentile", path)[0] == 1
+    assert "harvest rate of 50%" in capsys.readouterr().err
+    assert command("percentile", path, "--harvest-rate", 0.2)[0] == 0
+
+
+def test_a_true_zero_counts_among_the_percentiles(command, file, capsys):
+    path = file("year,escapement", *(f"{2000 + i},{100 * i}" for i in range(11)))
+    _, table = command("percentile", path)
+    assert table("goal_range")["escapement"].tolist() == approx([200, 600])
+    assert "2000: escapement is 0" in capsys.readouterr().err
+    with pytest.raises(InputError, match="percentile 20 is 0 too"):
+        command("percentile", file("year,escapement", *(f"200{i},{i // 3}" for i in range(6))))

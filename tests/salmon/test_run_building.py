@@ -102,7 +102,7 @@ TWO_AGES = pd.DataFrame({"age_4": yearly(50, 60), "age_5": yearly(50, 40)})
             "year 2000: appears more than once",
         ),
         (lambda: infill.survey_expansion(yearly(5, None), yearly(None, 5)), "no year has both"),
-        (lambda: percentile_goal(yearly(1, 2, 0, 4, 5)), "year 2002: escapement is 0"),
+        (lambda: percentile_goal(yearly(1, 2, -3, 4, 5)), "year 2002: escapement is -3"),
         (lambda: percentile_goal(yearly(1, None, 3)), "too few years.*2000, 2002"),
     ],
 )

@@ -83,7 +83,7 @@ def retrospective(assessment: Assessment) -> Figure:
 
 def chains(assessment: Assessment) -> Figure:
     """Each chain's path and distribution, for the spawner-recruit parameters."""
-    draws = style.table(assessment, "draws")
+    draws = style.table(assessment, "draws").drop(columns="curve")
     summary = style.table(assessment, "posterior").set_index("name")
     names = [name for name in draws if draws[name].nunique() > 1] or list(draws)
     figure, grid = style.panels(2 * len(names), 2, 1.3, 0.4, sharey="row", width_ratios=[4, 1])
