@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+import sys
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence, Sized
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -20,6 +21,8 @@ from jaxrr.engine.devices import chosen_device, single_blas_thread, usable_cores
 from jaxrr.engine.model import Model
 from jaxrr.engine.progress import progress_bar
 from jaxrr.errors import InputError
+
+_SWITCH_SECONDS = 2e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -159,7 +162,7 @@ def _executor(client: Any, workers: int | None) -> Iterator[tuple[Executor, int]
     if client is None:
         pool = ThreadPoolExecutor(width := workers or usable_cores())
         try:
-            with single_blas_thread():
+            with single_blas_thread(), _prompt_switching():
                 yield pool, width
         finally:
             pool.shutdown(cancel_futures=True)
@@ -172,6 +175,18 @@ def _executor(client: Any, workers: int | None) -> Iterator[tuple[Executor, int]
             yield remote, max(sum(client.nthreads().values()), 4)
         finally:
             remote.shutdown(wait=False)
+
+
+@contextmanager
+def _prompt_switching() -> Iterator[None]:
+    """A thread back from compiled code waits 5 ms for the interpreter: as long as a whole fit."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    try:
+        yield
+    finally:
+        if usual > 2 * _SWITCH_SECONDS:  # or else another batch set it, and will put it back
+            sys.setswitchinterval(usual)
 
 
 def _connect(address: str) -> Any:

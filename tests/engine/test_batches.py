@@ -165,3 +165,9 @@ def test_a_kept_name_may_be_in_any_model_and_counts_once():
     other = jaxrr.Model(lambda p, d: (p.q - 1) ** 2, {"q": jaxrr.Parameter()})
     estimates = jaxrr.fit_many([*lines(16), other], keep=["q", "q"]).estimates
     assert estimates.fit.tolist() == [16] and estimates.estimate[0] == approx(1)
+
+
+def test_a_batch_leaves_the_interpreter_as_it_was():
+    before = sys.getswitchinterval()
+    assert jaxrr.fit_many(lines(2)).fits.converged.all()
+    assert sys.getswitchinterval() == before
