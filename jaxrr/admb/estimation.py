@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxrr import Model
 from jaxrr.admb.names import PARAMETERS
 from jaxrr.admb.tpl import Tpl
-from jaxrr.engine.model import Model
 from jaxrr.models.yukon import yukon_model
 from jaxrr.models.yukon_starts import informed
 

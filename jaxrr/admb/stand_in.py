@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from jaxrr import Fit, fit, profile
 from jaxrr.admb import outputs
 from jaxrr.admb.control import control_in
 from jaxrr.admb.dat import read_dat
@@ -18,11 +19,7 @@ from jaxrr.admb.estimation import starts, tpl_model, without_effect
 from jaxrr.admb.mceval import POST_SAMP, saved_draws, write_post_samp
 from jaxrr.admb.plt import plt_from_profile, plt_text
 from jaxrr.admb.tpl import Tpl, read_pin
-from jaxrr.engine.fitting import fit
-from jaxrr.engine.profile_points import CONVERGED
-from jaxrr.engine.profiles import NOT_REACHED, profile
-from jaxrr.engine.results import Fit
-from jaxrr.engine.solve import MAX_EVALUATIONS
+from jaxrr.engine import CONVERGED, MAX_EVALUATIONS, NOT_REACHED
 from jaxrr.errors import InputError
 from jaxrr.tables.findings import listed, quoted
 from jaxrr.tables.staging import output_folder
@@ -177,7 +174,7 @@ class StandIn:
             self._write({f"{stem}.plt": plt_text(plt)})
 
     def _sample(self, found: Fit, iterations: int, thin: int) -> None:
-        from jaxrr.engine.sampling.run import sample
+        from jaxrr import sample
 
         posterior = sample(
             found,

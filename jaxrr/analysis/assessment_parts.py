@@ -13,8 +13,7 @@ import pandas as pd
 from jaxrr.salmon.goal_range import LOWER_CRITERION, UPPER_CRITERION, Criterion
 
 if TYPE_CHECKING:
-    from jaxrr.engine.model import Model
-    from jaxrr.engine.sampling.posterior import Posterior
+    from jaxrr import Model, Posterior
 
 Method = Literal["yukon", "state-space", "spawner-recruit", "percentile"]
 Range = tuple[float, float]

@@ -6,8 +6,8 @@ import math
 
 import pandas as pd
 
+from jaxrr import Fit
 from jaxrr.analysis.assessment_parts import Finding, Tables
-from jaxrr.engine.results import Fit
 from jaxrr.salmon.goals import GoalAnalysis, GoalRange
 
 _NO_CROWDING = 1e-3  # β times the mean escapement

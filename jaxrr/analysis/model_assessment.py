@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from jaxrr import Fit, Posterior, fit, sample
 from jaxrr.analysis import goal_checks, side_analyses, stock_tables
 from jaxrr.analysis.assessment_parts import (
     Assessment,
@@ -19,11 +20,7 @@ from jaxrr.analysis.assessment_parts import (
 from jaxrr.analysis.goal_tables import goal_tables
 from jaxrr.analysis.modelling import describe_model, model_for
 from jaxrr.analysis.survey_tables import survey_tables
-from jaxrr.engine.devices import single_blas_thread
-from jaxrr.engine.fitting import fit
-from jaxrr.engine.results import Fit
-from jaxrr.engine.sampling.posterior import Posterior
-from jaxrr.engine.sampling.run import sample
+from jaxrr.engine import single_blas_thread
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import RunData, SpawnerRecruitData, StockData, SurveyedData, YukonData
 from jaxrr.salmon.curves import check_curve

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxrr.engine.model import Model
-from jaxrr.engine.tracing import explaining_mistakes
+from jaxrr import Model
+from jaxrr.engine import explaining_mistakes
 from jaxrr.errors import InputError, ModelError
 from jaxrr.inputs.data import RunData, SpawnerRecruitData, StockData, SurveyedData, YukonData
 

@@ -8,12 +8,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from jaxrr import Batch, Fit, profile, retrospective, sweep
 from jaxrr.analysis.assessment_parts import Finding, Options, Tables
 from jaxrr.analysis.modelling import peeled_models
-from jaxrr.engine.batches import Batch
-from jaxrr.engine.profiles import profile
-from jaxrr.engine.results import Fit
-from jaxrr.engine.studies import retrospective, sweep
 from jaxrr.errors import JaxrrError
 from jaxrr.inputs.data import SpawnerRecruitData, StockData, SurveyedData
 from jaxrr.salmon.classical import fit_spawner_recruit

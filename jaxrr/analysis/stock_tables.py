@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxrr import Fit, Posterior
 from jaxrr.analysis.assessment_parts import Tables
-from jaxrr.engine.results import Fit
-from jaxrr.engine.sampling.posterior import Posterior
 from jaxrr.inputs.data import SpawnerRecruitData, StockData
 from jaxrr.salmon.curves import ln_recruits_per_spawner
 from jaxrr.salmon.goals import GoalAnalysis, analyse_goals, interval

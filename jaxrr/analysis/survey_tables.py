@@ -7,8 +7,8 @@ import itertools
 import numpy as np
 import pandas as pd
 
+from jaxrr import Fit
 from jaxrr.analysis.assessment_parts import Tables
-from jaxrr.engine.results import Fit
 from jaxrr.inputs.data import COUNTS, MAIN_SERIES, RunData, SurveyedData, YukonData
 
 _FEWEST_SHARED_YEARS = 4

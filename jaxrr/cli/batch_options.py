@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxrr.engine.batches import Batch
+    from jaxrr import Batch
 
 
 def add_batch_arguments(parser: argparse.ArgumentParser) -> None:

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from jaxrr.engine.fitting import fit
+    from jaxrr import fit
 
     with computing(args):
         chosen = choose_model(args)

@@ -18,7 +18,7 @@ from jaxrr.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxrr.engine.model import Model
+    from jaxrr import Model
     from jaxrr.inputs.data import StockData
 
 HEADLINE = ("ln_alpha", "beta", "phi", "sigma", "s_msy", "s_eq", "s_max", "u_msy", "msy")
@@ -108,7 +108,7 @@ class Chosen:
 @contextmanager
 def computing(args: argparse.Namespace) -> Iterator[None]:
     """Apply --device and --no-cache."""
-    from jaxrr.engine.devices import use_device
+    from jaxrr import use_device
 
     before = os.environ.get("JAXRR_NO_CACHE", "0")
     os.environ["JAXRR_NO_CACHE"] = "1" if args.no_cache else before

@@ -30,8 +30,7 @@ def run(args: argparse.Namespace) -> int:
     import numpy as np
     import pandas as pd
 
-    from jaxrr.engine.fitting import fit
-    from jaxrr.engine.profiles import profile, surface
+    from jaxrr import fit, profile, surface
 
     if args.surface and len(args.names) != 2:
         raise InputError("--surface needs exactly two names.")

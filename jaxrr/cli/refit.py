@@ -19,7 +19,7 @@ from jaxrr.cli.model_options import (
 from jaxrr.errors import InputError
 
 if TYPE_CHECKING:
-    from jaxrr.engine.batches import Batch
+    from jaxrr import Batch
 
 MOST_RESTARTS = 100_000
 
@@ -60,10 +60,8 @@ def run(args: argparse.Namespace) -> int:
 def _refit(
     args: argparse.Namespace, chosen: Chosen, names: list[str], settings: dict[str, Any]
 ) -> tuple[Batch, dict[str, Any], bool]:
+    from jaxrr import fit, fit_many, jitter, retrospective, sweep
     from jaxrr.analysis.modelling import leave_one_out, peeled_models
-    from jaxrr.engine.batches import fit_many
-    from jaxrr.engine.fitting import fit
-    from jaxrr.engine.studies import jitter, retrospective, sweep
 
     tables = {}
     if args.jitter is not None:

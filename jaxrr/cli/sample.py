@@ -16,9 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from jaxrr import fit, sample
     from jaxrr.analysis.stock_tables import curve_draws
-    from jaxrr.engine.fitting import fit
-    from jaxrr.engine.sampling.run import sample
 
     with computing(args):
         chosen = choose_model(args)

@@ -21,8 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from jaxrr.engine.fitting import fit
-    from jaxrr.engine.simulation import simulation_study
+    from jaxrr import fit, simulation_study
 
     if not 1 <= args.replicates <= MOST_REPLICATES:
         raise InputError(f"--replicates is {args.replicates}; give 1 to {MOST_REPLICATES:,}.")

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrr.engine.parameters import Parameter
+from jaxrr import Parameter
 from jaxrr.errors import InputError
 from jaxrr.models.rough import rough_ricker
 from jaxrr.salmon.likelihoods import normal_nll

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrr.engine.model import Model
+from jaxrr import Model
 
 
 def mean_where_seen(values: np.ndarray, otherwise: Any) -> np.ndarray:

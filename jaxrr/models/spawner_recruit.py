@@ -8,8 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrr.engine.model import Model
-from jaxrr.engine.tracing import Objective
+from jaxrr import Model, Objective
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import SpawnerRecruitData
 from jaxrr.models import productivity as shared

@@ -14,9 +14,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxrr.engine.model import Model, SamplerHints
-from jaxrr.engine.parameters import Parameter
-from jaxrr.engine.tracing import Objective
+from jaxrr import Model, Objective, Parameter, SamplerHints
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import RunData
 from jaxrr.models import productivity as shared

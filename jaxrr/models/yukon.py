@@ -12,10 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrr.engine.functions import posfun
-from jaxrr.engine.model import Model
-from jaxrr.engine.parameters import Parameter
-from jaxrr.engine.tracing import Objective
+from jaxrr import Model, Objective, Parameter, posfun
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import MAIN_SERIES, YukonData
 from jaxrr.models import yukon_sampling, yukon_simulation, yukon_starts

@@ -7,7 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrr.engine.model import SamplerHints
+from jaxrr import SamplerHints
 
 _SHARPNESS = 6.0  # of the bend that keeps β positive
 

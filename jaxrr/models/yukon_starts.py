@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrr.engine.model import Model
+from jaxrr import Model
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import MAIN_SERIES, YukonData
 from jaxrr.models.rough import mean_where_seen, rough_broods, rough_ricker
