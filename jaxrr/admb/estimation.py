@@ -9,8 +9,7 @@ import numpy as np
 from jaxrr import Model
 from jaxrr.admb.names import PARAMETERS
 from jaxrr.admb.tpl import Tpl
-from jaxrr.models.yukon import yukon_model
-from jaxrr.models.yukon_starts import informed
+from jaxrr.models.yukon import informed, yukon_model
 
 
 def tpl_model(tpl: Tpl, values: np.ndarray, first_phase: int) -> Model:

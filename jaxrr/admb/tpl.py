@@ -59,7 +59,7 @@ class Tpl:
 
     def dynamics(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Run, escapement and log recruits for each centred row, by the program's recursion."""
-        from jaxrr.models.yukon_simulation import project  # which imports JAX
+        from jaxrr.models.yukon import project  # which imports JAX
 
         harvest, floor = self.data.harvest.sum(axis=1).to_numpy(), self.data.escapement_floor
 

@@ -24,11 +24,11 @@ def model_for(data: StockData, **options: Any) -> Model:
 
         return yukon_model(data, **options)
     if isinstance(data, RunData):
-        from jaxrr.models.state_space import state_space_model
+        from jaxrr.models.single_stock import state_space_model
 
         return state_space_model(data, **options)
     if isinstance(data, SpawnerRecruitData):
-        from jaxrr.models.spawner_recruit import spawner_recruit_model
+        from jaxrr.models.single_stock import spawner_recruit_model
 
         return spawner_recruit_model(data, **options)
     raise InputError(

@@ -1,1 +1,1 @@
-"""The built-in models, each written on the engine's public API."""
+"""The built-in models, a folder for each, written on the engine's public API."""

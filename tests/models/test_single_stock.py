@@ -9,7 +9,7 @@ from scipy import optimize, stats
 import jaxrr
 from jaxrr.cli.main import main
 from jaxrr.engine.quantities import evaluate
-from jaxrr.models.state_space import pooled_ages
+from jaxrr.models.single_stock.state_space import pooled_ages
 
 SPEEL = {"escapement": "w", "cv_escapement": "cv.w", "harvest": "h.b", "cv_harvest": "cv.hb"}
 SPEEL |= {f"age_{age}": f"x{age}" for age in (4, 5, 6)}

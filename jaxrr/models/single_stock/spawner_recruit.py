@@ -8,10 +8,10 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+import jaxrr.models.single_stock.productivity as shared
 from jaxrr import Model, Objective
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import SpawnerRecruitData
-from jaxrr.models import productivity as shared
 
 FEWEST_BROODS = 4
 

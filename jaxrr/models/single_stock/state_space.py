@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+import jaxrr.models.single_stock.aids as aids
+import jaxrr.models.single_stock.productivity as shared
 from jaxrr import Model, Objective, Parameter, SamplerHints
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import RunData
-from jaxrr.models import productivity as shared
-from jaxrr.models import state_space_aids as aids
 from jaxrr.models.rough import hold_uninformed
 from jaxrr.salmon.likelihoods import (
     age_composition_nll,

@@ -8,7 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrr.models import productivity as shared
+import jaxrr.models.single_stock.productivity as shared
 from jaxrr.models.noise import lognormal_like, multinomial_like
 from jaxrr.models.rough import mean_where_seen, rough_broods
 

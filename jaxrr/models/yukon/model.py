@@ -15,8 +15,10 @@ from jax import Array
 from jaxrr import Model, Objective, Parameter, posfun
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import MAIN_SERIES, YukonData
-from jaxrr.models import yukon_sampling, yukon_simulation, yukon_starts
 from jaxrr.models.rough import hold_uninformed
+from jaxrr.models.yukon.sampling import HINTS
+from jaxrr.models.yukon.simulation import simulate
+from jaxrr.models.yukon.starts import fixed_by_settings, informed, rivals, starts_from_data
 from jaxrr.salmon.likelihoods import (
     age_composition_nll,
     lognormal_nll,
@@ -208,14 +210,14 @@ def yukon_model(
             "rmse": series,
         },
         options={"estimate_process_sds": estimate_process_sds},
-        start=yukon_starts.starts_from_data,
-        rivals=yukon_starts.rivals,
-        simulate=yukon_simulation.simulate,
-        sampler_hints=yukon_sampling.HINTS,
+        start=starts_from_data,
+        rivals=rivals,
+        simulate=simulate,
+        sampler_hints=HINTS,
         name=data.name,
     )
-    model = hold_uninformed(model, yukon_starts.informed(model.data))
-    if fixed := yukon_starts.fixed_by_settings(model, data):
+    model = hold_uninformed(model, informed(model.data))
+    if fixed := fixed_by_settings(model, data):
         # With φ held at 0, ω₀ has no effect.
         model = model.with_fixed(({"omega0": 0.0} if "phi" in fixed else {}) | fixed)
     return model
