@@ -10,7 +10,7 @@ from measuring import isolated, row, seconds
 from peers import Admb
 
 import jaxrr
-from jaxrr.admb.dat import write_dat
+from jaxrr.admb import write_dat
 from jaxrr.engine.devices import usable_cores
 from jaxrr.inputs.data import MAIN_SERIES
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from jaxrr.admb.dat import read_dat
+from jaxrr.admb import read_dat
 from jaxrr.errors import InputError
 from jaxrr.inputs.bundled import bundled_names, bundled_path
 from jaxrr.inputs.data import EscapementData, RunData, SpawnerRecruitData, YukonData

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxrr.admb.dat import write_dat
+from jaxrr.admb import write_dat
 
 HERE = Path(__file__).parent
 ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}

@@ -4,12 +4,12 @@ import importlib
 from typing import Any
 
 _HOMES = {
-    "binary": ("read_cov", "read_hes", "read_psv"),
-    "dat": ("read_dat", "write_dat"),
-    "names": ("to_jaxrr", "tpl_elements"),
-    "plt": ("Plt", "read_plt"),
-    "text_readers": ("read_cor", "read_par", "read_rep", "read_std"),
-    "tpl": ("read_pin",),
+    "formats.binary": ("read_cov", "read_hes", "read_psv"),
+    "formats.plt": ("Plt", "read_plt"),
+    "formats.text_readers": ("read_cor", "read_par", "read_rep", "read_std"),
+    "yukon.dat": ("read_dat", "write_dat"),
+    "yukon.names": ("to_jaxrr", "tpl_elements"),
+    "yukon.tpl": ("read_pin",),
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

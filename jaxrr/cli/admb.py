@@ -94,6 +94,6 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("ADMB ignores -mcmc beside -mceval. Run -mcmc first, and then -mceval.")
     flags["lprof"] |= bool(args.profile)
 
-    from jaxrr.admb.stand_in import Flags, StandIn
+    from jaxrr.admb.yukon.stand_in import Flags, StandIn
 
     return int(not StandIn(Flags(**flags), lambda line: print(line, flush=True)).run())

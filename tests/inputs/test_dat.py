@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxrr.admb.dat import read_dat, write_dat
+from jaxrr.admb import read_dat, write_dat
 from jaxrr.errors import InputError, JaxrrWarning
 from jaxrr.sources import read_input
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from jaxrr import InputError, admb
-from jaxrr.admb import binary, plt, text_layouts
+from jaxrr.admb.formats import binary, plt, text_layouts
 
 READERS = {
     "baseline.par": admb.read_par,

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from jaxrr import Fit, Posterior
-from jaxrr.admb import text_layouts
-from jaxrr.admb.binary import matrix_bytes, psv_bytes
-from jaxrr.admb.tpl import DEVIATIONS, Tpl
+from jaxrr.admb.formats import text_layouts
+from jaxrr.admb.formats.binary import matrix_bytes, psv_bytes
+from jaxrr.admb.yukon.tpl import DEVIATIONS, Tpl
 from jaxrr.inputs.data import MAIN_SERIES
 
 # ADMB leaves the mean m of a deviation vector free, at a cost of 10,000·m².

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrr.admb.lines import Line, Lines, is_number, subscripted
+from jaxrr.admb.formats.lines import Line, Lines, is_number, subscripted
 from jaxrr.tables.findings import quoted
 
 PAR_HEADER = (

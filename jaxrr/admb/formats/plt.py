@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrr.admb.lines import Lines, is_number
-from jaxrr.admb.text_layouts import figure, vector
+from jaxrr.admb.formats.lines import Lines, is_number
+from jaxrr.admb.formats.text_layouts import figure, vector
 
 LEVELS = (0.9, 0.95, 0.975)
 # Each curve's title, and what its one-sided limits call it.

@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxrr.admb.binary import read_psv
-from jaxrr.admb.text_layouts import post_samp_text
-from jaxrr.admb.tpl import Tpl
+from jaxrr.admb.formats.binary import read_psv
+from jaxrr.admb.yukon.tpl import Tpl
 from jaxrr.errors import InputError
 
 POST_SAMP = "post_samp.csv"
@@ -55,4 +54,12 @@ def write_post_samp(tpl: Tpl, rows: np.ndarray, earlier: Path, path: Path) -> No
             p, (run, escapement, ln_recruits) = tpl.split(part), tpl.dynamics(part)
             deviation = (p["ln_Rdevs_re"] ** 2).sum(axis=1) / (2 * tpl.data.recruit_sd**2)
             leading = np.column_stack([p["ln_alpha"], p["s_beta"], p["phi"], deviation])
-            file.write(post_samp_text(leading, np.hstack([run, escapement, np.exp(ln_recruits)])))
+            file.write(_post_samp_text(leading, np.hstack([run, escapement, np.exp(ln_recruits)])))
+
+
+def _post_samp_text(leading: np.ndarray, series: np.ndarray) -> str:
+    """Commas follow the first four values of a row; only spaces part the rest."""
+    return "".join(
+        "".join(f"{value:g}," for value in first) + "".join(f" {value:g}" for value in rest) + "\n"
+        for first, rest in zip(leading.tolist(), series.tolist(), strict=True)
+    )

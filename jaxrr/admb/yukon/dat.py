@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxrr.admb.control import CONTROL_FILE, control_text, with_control
-from jaxrr.admb.tokens import Tokens
+from jaxrr.admb.formats.tokens import Tokens
+from jaxrr.admb.yukon.control import CONTROL_FILE, control_text, with_control
 from jaxrr.errors import JaxrrWarning
 from jaxrr.inputs.data import HARVEST_SECTIONS, MAIN_SERIES, YukonData
 from jaxrr.inputs.faults import Fault

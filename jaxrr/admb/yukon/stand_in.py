@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from jaxrr import Fit, fit, profile
-from jaxrr.admb import outputs
-from jaxrr.admb.control import control_in
-from jaxrr.admb.dat import read_dat
-from jaxrr.admb.estimation import starts, tpl_model, without_effect
-from jaxrr.admb.mceval import POST_SAMP, saved_draws, write_post_samp
-from jaxrr.admb.plt import plt_from_profile, plt_text
-from jaxrr.admb.tpl import Tpl, read_pin
+from jaxrr.admb.formats.plt import plt_from_profile, plt_text
+from jaxrr.admb.yukon import outputs
+from jaxrr.admb.yukon.control import control_in
+from jaxrr.admb.yukon.dat import read_dat
+from jaxrr.admb.yukon.estimation import starts, tpl_model, without_effect
+from jaxrr.admb.yukon.mceval import POST_SAMP, saved_draws, write_post_samp
+from jaxrr.admb.yukon.tpl import Tpl, read_pin
 from jaxrr.engine import CONVERGED, MAX_EVALUATIONS, NOT_REACHED
 from jaxrr.errors import InputError
 from jaxrr.tables.findings import listed, quoted

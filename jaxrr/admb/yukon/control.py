@@ -7,7 +7,7 @@ from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
-from jaxrr.admb.tokens import Tokens
+from jaxrr.admb.formats.tokens import Tokens
 from jaxrr.errors import JaxrrWarning
 from jaxrr.inputs.data import YUKON_BOUNDS, YukonData
 

@@ -64,11 +64,3 @@ def cor_text(
     for i, row in enumerate(_rows(names, values, sds)):
         lines.append(f"{row} " + "".join(figure(r, ".4f", 8) for r in correlation[i, : i + 1]))
     return "\n".join([*lines, ""])
-
-
-def post_samp_text(leading: np.ndarray, series: np.ndarray) -> str:
-    """Commas follow the first four values of a row; only spaces part the rest."""
-    return "".join(
-        "".join(f"{value:g}," for value in first) + "".join(f" {value:g}" for value in rest) + "\n"
-        for first, rest in zip(leading.tolist(), series.tolist(), strict=True)
-    )

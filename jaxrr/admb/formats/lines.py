@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from jaxrr.admb.tokens import NUMBER
+from jaxrr.admb.formats.tokens import NUMBER
 from jaxrr.errors import InputError
 from jaxrr.tables.findings import quoted
 from jaxrr.tables.text import decode, read_bytes

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from jaxrr import Model
-from jaxrr.admb.names import PARAMETERS
-from jaxrr.admb.tpl import Tpl
+from jaxrr.admb.yukon.names import PARAMETERS
+from jaxrr.admb.yukon.tpl import Tpl
 from jaxrr.models.yukon import informed, yukon_model
 
 

@@ -1,0 +1,1 @@
+"""ADMB's file formats, read and written, for any model: .par, .std, .cor, .psv, .plt and more."""
