@@ -13,10 +13,8 @@ ENOUGH_EVIDENCE = 2
 
 
 class DecimalMark:
-    def __init__(
-        self, columns: Iterable[Iterable[Cell]], grid: Grid, given: str | None, findings: Findings
-    ) -> None:
-        self._grid, self._findings, self._given = grid, findings, given
+    def __init__(self, columns: Iterable[Iterable[Cell]], grid: Grid, given: str | None) -> None:
+        self._grid, self._given = grid, given
         evidence = Counter[str]() if given else _evidence(columns)
         if grid.separator == "," and evidence[","] < max(evidence["."] + 1, ENOUGH_EVIDENCE):
             self._mark: str | None = "."
@@ -25,7 +23,7 @@ class DecimalMark:
             self._mark = max(evidence, key=evidence.__getitem__, default=None)
             self._is_sure = len(evidence) == 1 and evidence.total() >= ENOUGH_EVIDENCE
 
-    def mark_for(self, cell: Cell) -> str | None:
+    def mark_for(self, cell: Cell, findings: Findings) -> str | None:
         """The mark to read a cell with; None if the table does not say."""
         if self._given or not isinstance(cell, str) or len({*readings(cell).values()}) < 2:
             return self._given or self._mark
@@ -34,7 +32,7 @@ class DecimalMark:
             return None
         if not self._is_sure or (self._mark in cell and self._mark != customary):
             other = MARK_NAMES["," if self._mark == "." else "."]
-            self._findings.notice(
+            findings.notice(
                 f"{self._grid.place}: read with a decimal {MARK_NAMES[self._mark]}, and a {other} "
                 f"between thousands. If that is wrong, give --decimal {other}."
             )

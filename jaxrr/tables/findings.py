@@ -2,19 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from jaxrr.errors import InputError
 
 MAX_PROBLEMS_SHOWN = 60
 
 
+class Reading(NamedTuple):
+    """What was taken as what, and any evidence for it."""
+
+    role: str
+    source: str
+    evidence: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.role}: {self.source}" + (f" ({self.evidence})" if self.evidence else "")
+
+
 class Findings:
     """Problems stop a read once all are known; notices travel with the result."""
 
     def __init__(self) -> None:
-        self._problems: dict[str, None] = {}
+        self.readings: list[Reading] = []
+        self._problems: dict[str, int | None] = {}
         self._notices: dict[str, bool] = {}
         self._faulty_places: set[str] = set()
 
@@ -30,8 +43,19 @@ class Findings:
         """`for_model` marks an assumption that the classical methods make no use of."""
         self._notices[message] = for_model
 
-    def problem(self, place: str, message: str) -> None:
-        self._problems[f"{place}: {message}"] = None
+    def problem(self, place: str, message: str, *, row: int | None = None) -> None:
+        """`row` is the file's row number, for a problem that harms that row alone."""
+        self._problems[f"{place}: {message}"] = row
+
+    def about_rows(self, rows: Container[int]) -> Findings:
+        """A copy, less the problems of other rows."""
+        kept = Findings()
+        kept.readings = list(self.readings)
+        kept._notices = dict(self._notices)
+        kept._problems = {
+            text: row for text, row in self._problems.items() if row is None or row in rows
+        }
+        return kept
 
     def cell_problem(self, place: str, message: str, *, once_for: str | None = None) -> None:
         """Record a cell's first problem only: an unreadable value is not also missing.
@@ -72,11 +96,11 @@ def listed(names: list[str], most: int = 30) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def spans(numbers: Iterable[int]) -> str:
+def spans(numbers: Iterable[int], step: int = 1) -> str:
     """Years or rows in brief: 1983-1985, 1991."""
     runs: list[list[int]] = []
     for number in sorted(numbers):
-        if runs and number <= runs[-1][1] + 1:
+        if runs and number <= runs[-1][1] + step:
             runs[-1][1] = number
         else:
             runs.append([number, number])

@@ -12,7 +12,16 @@ from jaxrr.tables.grid import Cell
 from jaxrr.tables.numbers import CellError, is_number, readings
 
 FIRST_YEAR, LAST_YEAR = 1800, 2300
-BROOD_YEAR_NAMES = ("brood year", "brood yr", "brood", "by", "parent year")
+_YEAR_WORDS = ("year", "yr", "years")
+BROOD_YEAR_NAMES = (
+    *(f"{kind} {word}" for kind in ("brood", "parent", "b") for word in _YEAR_WORDS),
+    *("brood", "by", "cohort"),
+)
+_YEAR_NAMES = tuple(
+    f"{kind} {word}".strip() for kind in ("", "return", "run", "calendar") for word in _YEAR_WORDS
+)
+_EXCEL_DAY_0 = datetime.date(1899, 12, 30)
+_EXCEL_DAYS = range(10_000, 60_000)  # 1927 to 2064
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
@@ -29,17 +38,31 @@ class Key:
     accepts: Callable[[Cell], bool]
     by_position: bool = False  # whether a first column of any name will do
     is_free_text: bool = False
+    endings: tuple[str, ...] = ()  # of other headers that will do, as "sample date" does
+    explain: Callable[[Cell], str] = lambda cell: ""  # what a cell that is no key seems to be
 
 
 def year_key(*names: str) -> Key:
     """Rows are years. With no names given, the usual headers for a year are looked for."""
-    usual = ("year", "yr", "years", "return year", "run year", "calendar year", *BROOD_YEAR_NAMES)
-    return Key("year", names or usual, lambda cell: parse_year(cell) is not None, not names)
+    return Key(
+        "year",
+        names or (*_YEAR_NAMES, *BROOD_YEAR_NAMES),
+        lambda cell: parse_year(cell) is not None,
+        by_position=not names,
+        endings=() if names else _YEAR_WORDS,
+        explain=_year_as_date,
+    )
 
 
 def date_key(*names: str) -> Key:
     """Rows are dates, which may repeat."""
-    return Key("date", names or ("date", "day"), lambda cell: bool(_dates(cell, 2000)), not names)
+    return Key(
+        "date",
+        names or ("date", "day"),
+        lambda cell: bool(_dates(cell, 2000)),
+        by_position=not names,
+        endings=() if names else ("date",),
+    )
 
 
 def text_key(name: str, *other_names: str) -> Key:
@@ -55,6 +78,20 @@ def parse_year(cell: Cell) -> int | None:
         if isinstance(value, float) and value.is_integer() and FIRST_YEAR <= value <= LAST_YEAR:
             return int(value)
     return None
+
+
+def _year_as_date(cell: Cell) -> str:
+    """Excel shows the year 2001 as 23 June 1905, or stores 1 January 2001 as 36892."""
+    value = next(iter(readings(cell).values()), 0.0) if isinstance(cell, str) else cell
+    if isinstance(value, float) and value.is_integer() and int(value) in _EXCEL_DAYS:
+        date = _EXCEL_DAY_0 + datetime.timedelta(value)
+        return f"It may be Excel's number for the date {date}. Write the year in four digits."
+    if not (dates := _dates(cell, 2000)) or dates != _dates(cell, 2004):
+        return ""
+    date = next(iter(dates.values()))
+    if FIRST_YEAR <= (shown := (date - _EXCEL_DAY_0).days) <= LAST_YEAR:
+        return f"It is how Excel shows {shown} as a date. Format the column as numbers."
+    return f"It is a date. Write the year alone, as {date.year}."
 
 
 def _dates(cell: Cell, year: int) -> dict[bool, datetime.date]:

@@ -44,6 +44,18 @@ class Column:
     def is_percent(self) -> bool:
         return re.search("%|percent|pct", f"{self.header} {self.unit}", re.IGNORECASE) is not None
 
+    @property
+    def title(self) -> str:
+        """The column as a message names it."""
+        return quoted(self.header) if self.header else f"column {column_letters(self.position)}"
+
+    @property
+    def scale(self) -> float:
+        """The fish in one unit, by the header: 1, a thousand or a million."""
+        if not (said := SCALED.search(f"{self.header} {self.unit}")):
+            return 1.0
+        return 1e6 if re.search(r"mil|\^6", said[0], re.IGNORECASE) else 1e3
+
     def is_named(self, *names: str) -> bool:
         own = {simplify(self.header), simplify(self.bare_header)} - {""}
         return any(name == self.header or simplify(name) in own for name in names)
@@ -63,11 +75,12 @@ def find_header(grid: Grid, key: Key) -> tuple[int, int] | None:
             break
         for position, cell in enumerate(row):
             name = simplify(_BRACKETED.sub("", cell)) if isinstance(cell, str) else ""
-            if name in wanted and sum(other != "" for other in row) > 1:
+            if (name in wanted or name.endswith(key.endings)) and sum(c != "" for c in row) > 1:
+                rank = wanted.index(name) if name in wanted else len(wanted)
                 below = range(index + 1, min(index + 2 + _ROWS_UNDER_HEADER, len(rows)))
                 first = next((i for i in below if key.accepts(cell_at(rows[i][1], position))), None)
                 if first is not None:
-                    found.append((first, -number, wanted.index(name), position))
+                    found.append((first, -number, rank, position))
     if found:
         # A title may use the key's name too; the header is the one nearest the data.
         _, negated_number, _, position = min(found)
@@ -85,7 +98,15 @@ def no_table_error(grid: Grid, key: Key) -> InputError:
     if not grid.rows:
         return InputError(f"{grid.place} is empty.")
     for number, row in list(grid.rows.items())[:_ROWS_SEARCHED]:
-        if any(Column(0, as_text(cell)).is_named(*key.names) for cell in row):
+        for position, cell in enumerate(row):
+            if not Column(0, as_text(cell)).is_named(*key.names):
+                continue
+            below = cell_at(grid.rows.get(number + 1, []), position)
+            if explanation := key.explain(below):
+                return InputError(
+                    f"{grid.place}, row {number + 1}, column {column_letters(position)}: "
+                    f"{quoted(as_text(below))} is not a {key.what}. {explanation}"
+                )
             return InputError(
                 f"{grid.place}, row {number}: no data under this header. A table needs a column "
                 f"with one {key.what} a row, in full, and values beside it."
@@ -155,9 +176,12 @@ def data_rows(
             skipped.append(number)
         else:
             fault = f"{quoted(label)} is not a {key.what}" if label else f"there is no {key.what}"
+            advice = key.explain(cell_at(row, key_column.position))
             findings.problem(
                 f"{place}, column {column_letters(key_column.position)}",
-                f"{fault}, but the row has values. Correct it, or label the row Average or Total.",
+                f"{fault}, but the row has values. "
+                + (advice or "Correct it, or label the row Average or Total."),
+                row=number,
             )
     if skipped:
         findings.notice(f"{grid.place}: skipped notes or summaries in row {spans(skipped)}.")

@@ -36,7 +36,7 @@ __all__ = [
     "year_key",
 ]
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 MAX_TABLES = 200
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -90,24 +90,29 @@ class TableSet:
 
     def only(self, key: Key, chosen: str | None = None) -> str:
         """The table that the user chose, or else the only one with this key."""
-        if chosen := self.options.sheet or chosen:
-            if name := self.find(chosen):
-                return name
-            raise InputError(f"{self.path} has no table {quoted(chosen)}. {self._listing()}")
-        if len(self.names) == 1:
-            return self.names[0]
-        visible = [name for name in self.names if name not in self._hidden]
-        matches = [name for name in visible if find_header(self.grid(name), key)]
-        if len(matches) > 1:
+        first, *others = matches = self.with_key(key, chosen)
+        if others:
             raise InputError(
                 f"{self.path} holds several tables by {key.what}: "
                 f"{', '.join(map(quoted, matches))}. Choose one with --sheet."
             )
+        return first
+
+    def with_key(self, key: Key, chosen: str | None = None) -> list[str]:
+        """The table that the user chose, or else every one with this key."""
+        if chosen := self.options.sheet or chosen:
+            if name := self.find(chosen):
+                return [name]
+            raise InputError(f"{self.path} has no table {quoted(chosen)}. {self._listing()}")
+        if len(self.names) == 1:
+            return self.names
+        visible = [name for name in self.names if name not in self._hidden]
+        matches = [name for name in visible if find_header(self.grid(name), key)]
         if not matches:
             reasons = [str(no_table_error(self.grid(name), key)) for name in visible]
             raise InputError(*reasons or [f"{self.path} holds no CSV, TSV or Excel table."])
-        self._grids = {matches[0]: self._grids[matches[0]]}
-        return matches[0]
+        self._grids = {name: self._grids[name] for name in matches}
+        return matches
 
     def _listing(self) -> str:
         return f"It has {', '.join(map(quoted, self.names)) or 'none'}."

@@ -29,6 +29,7 @@ def check_widths(grid: Grid, header_row: int, rows: list[int], findings: Finding
                 f"{grid.place}, row {number}",
                 f"{len(row)} cells under a header of {len(header)}. Look for a separator too "
                 f"many or too few; {_QUOTE_ADVICE}",
+                row=number,
             )
         elif len(row) <= last_named:
             short.append(number)
@@ -51,7 +52,9 @@ def check_spills(grid: Grid, columns: list[Column], rows: list[int], findings: F
         if all(_may_hold_split_number(grid.rows[number][at - 1 : at + 1]) for number in filled):
             for number in filled:
                 findings.problem(
-                    f"{grid.place}, row {number}", f"a number looks split in two; {_QUOTE_ADVICE}"
+                    f"{grid.place}, row {number}",
+                    f"a number looks split in two; {_QUOTE_ADVICE}",
+                    row=number,
                 )
 
 

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 import datetime
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Collection, Iterable, Sequence
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
+from jaxrr.errors import InputError
 from jaxrr.tables import layout, shifts
 from jaxrr.tables.decimal_mark import DecimalMark
-from jaxrr.tables.findings import Findings, listed, quoted, spans
+from jaxrr.tables.findings import Findings, Reading, listed, quoted, spans
 from jaxrr.tables.grid import Cell, Grid, ReadOptions, as_text, column_letters
 from jaxrr.tables.keys import Key, evident_day_order, parse_date, parse_year
 from jaxrr.tables.layout import Column
@@ -20,8 +23,13 @@ from jaxrr.tables.numbers import (
     is_missing,
     is_omitted,
     parse_number,
+    readings,
     without_footnote,
 )
+
+_MOST_REPEATS_LISTED = 5
+_LONGEST_STEP_AHEAD = 2  # years, from any row to one in the future
+_LONGEST_FIRST_STEP = 75
 
 
 class Table:
@@ -55,6 +63,8 @@ class Table:
             if column != self.key_column and (column.header or any(c != "" for c in cells))
         ]
         self._used: set[Column] = set()
+        whole = [self._cells[column] for column in self.columns]
+        self._decimal = cache(lambda: DecimalMark(whole, grid, options.decimal))
         for notice in grid.notices:
             findings.notice(notice)
         if not self.key_column.is_named(*key.names):
@@ -62,6 +72,40 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.row_numbers)
+
+    def part(self, rows: Sequence[int], without: Collection[Column] = ()) -> Table:
+        """Some rows as a table with findings of its own, which other rows' problems stay out of."""
+        part = copy.copy(self)
+        part.row_numbers = [self.row_numbers[row] for row in rows]
+        part.columns = [column for column in self.columns if column not in without]
+        part._cells = {
+            column: [cells[row] for row in rows] for column, cells in self._cells.items()
+        }
+        part._used = set(self._used)
+        # A row with no valid key may belong with the data row on either side of it.
+        edges = [self.header_row, *self.row_numbers, max(self.grid.rows) + 1]
+        near = {n for row in rows for n in range(edges[row] + 1, edges[row + 2])}
+        part.findings = self.findings.about_rows(near)
+        return part
+
+    def summed(self, columns: Sequence[Column]) -> Column:
+        """A new column, the sum of these. It is blank only where all of them are."""
+        parts = np.array([self.numbers(column) for column in columns])
+        total = Column(columns[0].position, " + ".join(column.header for column in columns))
+        blank = np.isnan(parts)
+        sums = zip(np.nansum(parts, axis=0).tolist(), blank.all(axis=0), strict=True)
+        self._cells[total] = ["" if none else value for value, none in sums]
+        if len(partial := np.flatnonzero(blank.any(axis=0) & ~blank.all(axis=0))):
+            rows = spans(self.row_numbers[row] for row in partial)
+            self.findings.notice(f"{self.place()}: in {total.title}, blanks are 0 (row {rows}).")
+        return total
+
+    def took(self, role: str, *columns: Column, evidence: str = "") -> None:
+        """Record what these columns were taken as, for the user to check."""
+        titles = [column.title for column in columns]
+        source = ", ".join(titles) if len(titles) < 5 else f"{titles[0]} to {titles[-1]}"
+        self._used.update(columns)
+        self.findings.readings.append(Reading(role, source, evidence))
 
     def place(self, row: int | None = None, column: Column | None = None) -> str:
         """Where a cell, a row, a column or the whole table is, for a message."""
@@ -114,32 +158,69 @@ class Table:
         self.refuse_repeats(years)
         return years
 
+    def refuse_stray_years(self, years: list[int]) -> None:
+        """A year far from the rest, such as 2203 among the 2000s, is a slip."""
+        distinct, today = sorted(set(years)), datetime.date.today().year
+        for earlier, later in pairwise(distinct):
+            if later > today and later - earlier > _LONGEST_STEP_AHEAD:
+                year, fault = later, f"is in the future, and the year before it is {earlier}"
+            elif earlier == distinct[0] and later - earlier > _LONGEST_FIRST_STEP:
+                year, fault = earlier, f"is long before the next year, {later}"
+            else:
+                continue
+            self.problem(years.index(year), self.key_column, f"{year} {fault}. Is it mistyped?")
+
     def dates(
-        self, column: Column | None = None, *, year: int | None = None
+        self, column: Column | None = None, *, year: int | Sequence[int | None] | None = None
     ) -> list[datetime.date | None]:
-        """A column, by default the key, as dates. `year` completes dates written without one."""
+        """A column, by default the key, as dates. `year` completes those that lack one."""
         cells = self._use(column)
         day_first = self.options.day_first
         if day_first is None:
             day_first = evident_day_order(cells)
         dates: list[datetime.date | None] = [None] * len(cells)
+        years = year if isinstance(year, Sequence) else [year] * len(cells)
         for row, cell in enumerate(cells):
             try:
-                dates[row] = None if is_missing(cell) else parse_date(cell, day_first, year)
+                dates[row] = None if is_missing(cell) else parse_date(cell, day_first, years[row])
             except CellError as error:
                 self.problem(row, column or self.key_column, str(error))
         return dates
 
     def refuse_repeats(self, keys: Iterable[object]) -> None:
         first_rows: dict[object, int] = {}
-        for row, key in enumerate(keys):
-            if (first := first_rows.setdefault(key, row)) != row:
-                message = f"{key} is also in row {self.row_numbers[first]}. Keep one of the two."
-                self.problem(row, self.key_column, message)
+        repeats = [
+            (row, f"{key} is also in row {self.row_numbers[first]}")
+            for row, key in enumerate(keys)
+            if (first := first_rows.setdefault(key, row)) != row
+        ]
+        if len(repeats) > _MOST_REPEATS_LISTED:
+            row, fault = repeats[0]
+            raise InputError(
+                f"{self.place(row, self.key_column)}: {fault}, and {len(repeats) - 1:,} more rows "
+                "repeat another. If they are of different stocks, name the column that tells "
+                "them apart with --column stock=HEADER."
+            )
+        for row, fault in repeats:
+            self.problem(row, self.key_column, f"{fault}. Keep one of the two.")
 
-    def numbers(self, column: Column) -> np.ndarray:
-        """A column as floats, with NaN where a value is missing or marked `omit`."""
-        if scale := layout.SCALED.search(f"{column.header} {column.unit}"):
+    def peek(self, column: Column) -> np.ndarray:
+        """A column's numbers as evidence: NaN where there is none, and nothing is recorded."""
+        scratch, values = Findings(), np.full(len(self), np.nan)
+        for row, cell in enumerate(self._cells[column]):
+            if isinstance(cell, float):
+                values[row] = cell
+            elif isinstance(cell, str) and (found := readings(cell)):
+                mark = self._decimal().mark_for(cell, scratch) or "."
+                values[row] = found.get(mark, next(iter(found.values())))
+        return values
+
+    def numbers(self, column: Column, *, any_scale: bool = False) -> np.ndarray:
+        """A column as floats, with NaN where a value is missing or marked `omit`.
+
+        A header that says thousands or millions is a problem, unless the caller sees to the scale.
+        """
+        if not any_scale and (scale := layout.SCALED.search(f"{column.header} {column.unit}")):
             self.findings.problem(
                 self.place(column=column),
                 f"the header says {quoted(scale[0])}. Give the numbers in full, and remove that.",
@@ -168,7 +249,7 @@ class Table:
         if cell == "":
             return np.nan
         try:
-            return parse_number(cell, self._decimal.mark_for(cell))
+            return parse_number(cell, self._decimal().mark_for(cell, self.findings))
         except UnknownDecimalError as error:
             # One option settles every such cell, so one message is enough.
             self.findings.cell_problem(self.place(row, column), str(error), once_for=self.place())
@@ -186,11 +267,7 @@ class Table:
 
     def notice_unused(self) -> None:
         """Give a notice naming the columns that were never read."""
-        unused = [
-            quoted(column.header) if column.header else f"column {column_letters(column.position)}"
-            for column in self.columns
-            if column not in self._used
-        ]
+        unused = [column.title for column in self.columns if column not in self._used]
         if unused:
             self.findings.notice(f"{self.grid.place}: not used: {listed(unused)}.")
 
@@ -198,8 +275,3 @@ class Table:
         column = column or self.key_column
         self._used.add(column)
         return self._cells[column]
-
-    @cached_property
-    def _decimal(self) -> DecimalMark:
-        columns = (self._cells[column] for column in self.columns)
-        return DecimalMark(columns, self.grid, self.options.decimal, self.findings)
