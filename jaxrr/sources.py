@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import difflib
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from jaxrr.admb import read_dat
 from jaxrr.errors import InputError
 from jaxrr.inputs.bundled import bundled_names, bundled_path
 from jaxrr.inputs.data import EscapementData, RunData, SpawnerRecruitData, YukonData
-from jaxrr.inputs.single import read_single
+from jaxrr.inputs.settings import read_settings
+from jaxrr.inputs.single import Needs, Request, find_stocks, read_stock
+from jaxrr.inputs.stocks import Stock, matching, several_stocks
 from jaxrr.inputs.yukon import is_yukon, read_yukon
 from jaxrr.tables.findings import quoted
 from jaxrr.tables.reader import Findings, ReadOptions, TableSet
 
-__all__ = ["bundled_names", "bundled_path", "read_input"]
+__all__ = ["bundled_names", "bundled_path", "read_input", "read_stocks"]
 
 AnyData = YukonData | RunData | SpawnerRecruitData | EscapementData
 
@@ -29,23 +32,58 @@ def read_input(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    stock: str | Sequence[str] | None = None,
+    years: Sequence[int] | None = None,
+    age: int | None = None,
+    needs: Needs | None = None,
 ) -> AnyData:
     """Read a bundled data set, a folder of tables, a workbook, one table or an ADMB .dat file.
 
-    `columns` maps roles to the headers of a single table, as in {"escapement": "w"}. `decimal`
-    ("." or ","), `encoding` and `sheet` settle what a file leaves ambiguous. Raises InputError
-    naming every problem found; what had to be assumed is in the result's `notices`.
+    Raises InputError naming every problem found. The result's `readings` say which column was
+    taken as what, and its `notices` what had to be assumed.
+
+    Args:
+        columns: Roles and the headers of a single table, as in {"escapement": "w"}.
+        decimal, encoding, sheet: Settle what a file leaves ambiguous. `decimal` is "." or ",".
+        stock: Which of a table's stocks: its name, or labels such as ["Chum", "Chignik"].
+        years: The first and last year to use. Faults in other years block nothing.
+        age: The total age at which all the fish return, for a table with no ages.
+        needs: "escapement" reads the escapement whatever else the table holds. "broods" prefers
+            a table's own recruits to its runs and ages, and takes `years` as brood years.
     """
+    request = Request(columns=columns or {}, years=years, age=age, needs=needs)
     options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet)
-    findings = Findings()
-    path = _locate(source, findings)
-    data = None
-    with findings.collecting():
-        data = _read(path, columns or {}, options, findings)
-    findings.raise_problems()
-    assert data is not None
-    data = replace(data, notices=(*findings.notices, *data.notices))
-    return data.without_empty_series() if isinstance(data, YukonData | RunData) else data
+    readers = _readers(source, request, options, stock)
+    if len(readers) > 1:
+        raise several_stocks(list(readers), str(source), ", or --stock all with ricker or assess")
+    return readers.popitem()[1]()
+
+
+def read_stocks(
+    source: str | Path,
+    *,
+    columns: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    stock: str | Sequence[str] | None = None,
+    years: Sequence[int] | None = None,
+    age: int | None = None,
+    needs: Needs | None = None,
+) -> dict[str, AnyData | InputError]:
+    """Every stock of an input by name: its data, or else the error that says what is wrong with it.
+
+    The arguments are those of `read_input`; `stock` keeps only the stocks with those labels.
+    """
+    request = Request(columns=columns or {}, years=years, age=age, needs=needs)
+    options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet)
+    found: dict[str, AnyData | InputError] = {}
+    for name, read in _readers(source, request, options, stock).items():
+        try:
+            found[name] = read()
+        except InputError as error:
+            found[name] = error
+    return found
 
 
 def _locate(source: str | Path, findings: Findings) -> Path:
@@ -74,23 +112,48 @@ def _holds_only_results(path: Path, bundled: Path) -> bool:
     return (path / "run.json").exists() and not has_inputs
 
 
-def _read(
-    path: Path, columns: Mapping[str, str], options: ReadOptions, findings: Findings
-) -> AnyData:
-    if path.suffix.lower() == ".dat" and not path.is_dir():
-        _refuse_columns(path, columns)
-        return read_dat(path, encoding=options.encoding)
-    tables = TableSet(path, options, findings)
+def _readers(
+    source: str | Path, request: Request, options: ReadOptions, asked: str | Sequence[str] | None
+) -> dict[str, Callable[[], AnyData]]:
+    """For each stock that answers to the names asked for, a function that reads it."""
+    findings = Findings()
+    path = _locate(source, findings)
     name = path.resolve().name if path.is_dir() else path.stem
-    data: AnyData
-    if options.sheet is None and is_yukon(tables):
-        _refuse_columns(path, columns)
-        data = read_yukon(tables, name)
-    else:
-        data = read_single(tables, columns, name)
-    return replace(data, sources=tuple(file.absolute() for file in tables.files_read))
+    with findings.collecting():
+        if path.suffix.lower() == ".dat" and not path.is_dir():
+            _refuse_request(path, request, asked)
+            return _whole(read_dat(path, encoding=options.encoding), findings)
+        tables = TableSet(path, options, findings)
+        if options.sheet is None and is_yukon(tables):
+            _refuse_request(path, request, asked)
+            return _whole(replace(read_yukon(tables, name), sources=_files(tables)), findings)
+        stocks = find_stocks(tables, request, name)
+        name = read_settings(tables, is_yukon=False).texts.get("name") or name
+    findings.raise_problems()
+
+    def read(stock: Stock) -> AnyData:
+        data = read_stock(stock, request, name)
+        others = {each.table.grid.path for each in stocks} - {stock.table.grid.path}
+        sources = tuple(file.absolute() for file in tables.files_read if file not in others)
+        data = replace(data, sources=sources)
+        return data.without_empty_series() if isinstance(data, RunData) else data
+
+    return {each.name or name: partial(read, each) for each in matching(stocks, asked, str(path))}
 
 
-def _refuse_columns(path: Path, columns: Mapping[str, str]) -> None:
-    if columns:
-        raise InputError(f"{path} holds Yukon-type data; --column is for a single table.")
+def _files(tables: TableSet) -> tuple[Path, ...]:
+    return tuple(file.absolute() for file in tables.files_read)
+
+
+def _whole(data: YukonData, findings: Findings) -> dict[str, Callable[[], AnyData]]:
+    findings.raise_problems()
+    data = replace(data, notices=(*findings.notices, *data.notices))
+    return {data.name: data.without_empty_series}
+
+
+def _refuse_request(path: Path, request: Request, asked: str | Sequence[str] | None) -> None:
+    given = {"--column": request.columns, "--stock": asked, "--age": request.age}
+    for flag in filter(given.get, given):
+        raise InputError(f"{path} holds Yukon-type data; {flag} is for a single table.")
+    if request.years:
+        raise InputError(f"{path} holds Yukon-type data; in place of --years, use --through.")

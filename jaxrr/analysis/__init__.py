@@ -1,0 +1,1 @@
+"""From validated data to results: chooses the method, runs it, and gives tidy tables."""

@@ -7,14 +7,19 @@ from typing import Any
 
 import pandas as pd
 
-from jaxrr.analysis.assessment_parts import Assessment, Finding, Options, rounded_goal
+from jaxrr.analysis.assessment_parts import (
+    Assessment,
+    Finding,
+    Options,
+    rounded_goal,
+    scale_findings,
+)
 from jaxrr.analysis.goal_tables import status_table
-from jaxrr.analysis.observed import observed_harvest_rate
+from jaxrr.analysis.observed import observed_percentile_goal
 from jaxrr.errors import InputError, JaxrrWarning
 from jaxrr.inputs.data import EscapementData, StockData
 from jaxrr.salmon.checks import check_fraction
 from jaxrr.salmon.goal_range import check_goal
-from jaxrr.salmon.percentile import percentile_goal
 
 __all__ = ["Assessment", "assess"]
 
@@ -46,9 +51,7 @@ def assess(data: StockData, **options: Any) -> Assessment:
 
 
 def _assess_by_percentiles(data: EscapementData, options: Options) -> Assessment:
-    if (rate := options.percentile.get("harvest_rate")) is None:
-        rate = observed_harvest_rate(data, data.escapement.index)
-    found = percentile_goal(data.escapement, **{**options.percentile, "harvest_rate": rate})
+    found, rate = observed_percentile_goal(data, **options.percentile)
     counts, rounded = found.escapement, rounded_goal(found.lower, found.upper)
     checks = [Finding("suitability", "failed", caution, "goal") for caution in found.cautions]
     if not checks:
@@ -62,6 +65,7 @@ def _assess_by_percentiles(data: EscapementData, options: Options) -> Assessment
         )
         checks.append(Finding("harvest_rate", "warning", assumed, "goal"))
     judged = counts if options.escapement is None else options.escapement
+    checks += scale_findings([(found.lower, found.upper), options.proposed], judged)
     low, high = found.percentiles
     return Assessment(
         name=data.name,
@@ -89,4 +93,5 @@ def _assess_by_percentiles(data: EscapementData, options: Options) -> Assessment
             "contrast": found.contrast if counts.min() > 0 else "unlimited",
         },
         sources=data.sources,
+        readings=data.readings,
     )

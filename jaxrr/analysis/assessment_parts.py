@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import pandas as pd
 
-from jaxrr.salmon.goal_range import LOWER_CRITERION, UPPER_CRITERION, Criterion
+from jaxrr.salmon.goal_range import LOWER_CRITERION, UPPER_CRITERION, Criterion, scale_cautions
+from jaxrr.tables.findings import Reading
 
 if TYPE_CHECKING:
     from jaxrr import Model, Posterior
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 Method = Literal["yukon", "state-space", "spawner-recruit", "percentile"]
 Range = tuple[float, float]
 Tables = dict[str, pd.DataFrame]
+SCALE_CHECK = "scale"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +81,7 @@ class Assessment:
         basis: Why the range is what it is, or why there is none, in a sentence for each end.
         judges_estimates: The escapements judged against the goal are posterior medians.
         settings: What was assumed or chosen, by name.
+        readings: Which column of the input was taken as what.
     """
 
     name: str
@@ -95,6 +98,7 @@ class Assessment:
     sources: tuple[Path, ...]
     judges_estimates: bool = False
     posterior: Posterior | None = None
+    readings: tuple[Reading, ...] = ()
 
     def __repr__(self) -> str:
         goal = "goal {:,.10g} to {:,.10g}".format(*self.goal) if self.goal else "no goal range"
@@ -115,6 +119,12 @@ class Assessment:
     def trusted(self) -> bool:
         """No check failed. There may still be warnings."""
         return not (self.tables["checks"].status == "failed").any()
+
+
+def scale_findings(goals: Sequence[Range | None], escapement: pd.Series) -> list[Finding]:
+    """A warning for each sign that one of these goals is in the wrong units."""
+    cautions = [text for goal in goals if goal for text in scale_cautions(*goal, escapement)]
+    return [Finding(SCALE_CHECK, "warning", text, "goal") for text in cautions]
 
 
 def rounded_goal(lower: float, upper: float) -> Range:

@@ -16,13 +16,18 @@ from jaxrr.analysis.assessment_parts import (
     Method,
     Options,
     rounded_goal,
+    scale_findings,
 )
 from jaxrr.analysis.goal_tables import goal_tables
-from jaxrr.analysis.modelling import describe_model, model_for
+from jaxrr.analysis.modelling import describe_model, model_for, modelled_years
 from jaxrr.analysis.survey_tables import survey_tables
 from jaxrr.engine import single_blas_thread
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import RunData, SpawnerRecruitData, StockData, SurveyedData, YukonData
+from jaxrr.inputs.draws import labelled_draws
+from jaxrr.inputs.summary import readings_of
+from jaxrr.models.priors import PriorOnSMax
+from jaxrr.salmon.amounts import amount
 from jaxrr.salmon.curves import check_curve
 from jaxrr.salmon.goals import GoalRange, analyse_goals
 
@@ -56,6 +61,9 @@ def assess_by_model(data: StockData, options: Options) -> Assessment:
     }
     if isinstance(data, SurveyedData):
         tables |= survey_tables(data, result)
+    if posterior is not None:
+        tables |= stock_tables.posterior_tables(data, result, posterior, options.level)
+    tables = stock_tables.without_padding(tables)
     for outcome in side:
         tables |= outcome.tables
     findings = [*_findings(result.checks, "fit"), *sampled]
@@ -64,23 +72,25 @@ def assess_by_model(data: StockData, options: Options) -> Assessment:
     basis: tuple[str, ...] = ("There is no posterior to draw a goal from.",)
     if posterior is not None:
         options.announce("Working out the goal")
-        tables |= stock_tables.posterior_tables(data, result, posterior, options.level)
         goals = analyse_goals(tables["draws"], **convention)
         found = goals.goal_range(*options.criteria)
         exact, basis = (found.lower, found.upper) if found.found else None, _basis(found)
         rounded = exact and rounded_goal(*exact)
-        own = stock_tables.escapement_series(tables)
+        own = stock_tables.escapement_series(data, tables)
+        past = own if options.escapement is None else options.escapement
         judged = goal_tables(
             goals,
             found,
             proposed=options.proposed or rounded,
-            escapement=own if options.escapement is None else options.escapement,
+            escapement=past,
             level=options.level,
         )
         judged["goal_range"]["rounded"] = rounded or float("nan")
         tables = judged | tables
         tables |= stock_tables.curve_tables(tables, result, goals, convention, options.level)
-        findings += goal_checks.check_goal_evidence(result, goals, found, own, tables)
+        fitted = own if "yearly" in tables else tables["broods"].spawners
+        findings += goal_checks.check_goal_evidence(result, goals, found, fitted, tables)
+        findings += scale_findings([exact, options.proposed], past)
         notices += goals.notices
         settings |= {"convention": goals.convention, **posterior.settings}
     if options.hilborn:
@@ -90,7 +100,14 @@ def assess_by_model(data: StockData, options: Options) -> Assessment:
         )
     findings += [finding for outcome in side for finding in outcome.findings]
     tables = {name: table for name, table in tables.items() if len(table)}
-    years = data.ages.index if isinstance(data, SurveyedData) else _broods(result)
+    if "draws" in tables:
+        tables["draws"] = labelled_draws(
+            tables["draws"],
+            curve=convention["curve"],
+            bias_correction=convention["bias_correction"],
+            trusted=all(finding.status != "failed" for finding in findings),
+        )
+    years = modelled_years(data)
     return Assessment(
         name=data.name,
         method=_METHODS[type(data)],
@@ -106,6 +123,7 @@ def assess_by_model(data: StockData, options: Options) -> Assessment:
         sources=data.sources,
         judges_estimates="yearly" in tables and options.escapement is None,
         posterior=posterior,
+        readings=readings_of(data),
     )
 
 
@@ -151,10 +169,6 @@ def _findings(checks: pd.DataFrame, part: str) -> list[Finding]:
     return [Finding(*row, part=part) for row in checks.itertuples()]  # type: ignore[misc]
 
 
-def _broods(result: Fit) -> pd.Index:
-    return result.estimate("recruit_residual").index
-
-
 def _basis(found: GoalRange) -> tuple[str, ...]:
     sentences = []
     for side, word, end in (
@@ -164,7 +178,7 @@ def _basis(found: GoalRange) -> tuple[str, ...]:
         if pd.isna(end.escapement):
             sentences.append(f"For the {side} end, {end}.")
         else:
-            at = "" if found.found else f", {end.escapement:,.0f},"
+            at = "" if found.found else f", {amount(end.escapement)},"
             sentences.append(f"The {side} end{at} is the {word} escapement with {end.criterion}.")
     return tuple(sentences)
 
@@ -172,7 +186,11 @@ def _basis(found: GoalRange) -> tuple[str, ...]:
 def _model_settings(data: StockData, result: Fit) -> dict[str, Any]:
     model = result.model
     settings: dict[str, Any] = {"parameters": result.n_parameters, "aic": result.aic}
-    priors = [name for name, each in model.parameters.items() if each.prior is not None]
+    priors = [
+        "s_max" if isinstance(each.prior, PriorOnSMax) else name
+        for name, each in model.parameters.items()
+        if each.prior is not None
+    ]
     settings["priors_not_flat"] = ", ".join(priors) or "none"
     scalars = [name for name in model.parameters if not model._layout.shapes[name]]
     if held := [f"{name} = {result.estimate(name):g}" for name in scalars if result.sd(name) == 0]:

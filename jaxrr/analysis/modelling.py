@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxrr import Model
 from jaxrr.engine import explaining_mistakes
@@ -65,14 +66,25 @@ def describe_model(data: StockData, model: Model) -> tuple[str, list[str]]:
     return f"{kind} ({curve} curve, {productivity} productivity)", notices
 
 
+def modelled_years(data: StockData) -> pd.Index:
+    """The years of a run table, or the complete broods of a brood table."""
+    if isinstance(data, SpawnerRecruitData):
+        return data.broods.dropna(subset=["spawners", "recruits"]).index
+    assert isinstance(data, SurveyedData)
+    return data.ages.index
+
+
+def shared_length(data: StockData, others: Iterable[object]) -> int:
+    """The `pad_to` at which a stock shares its compiled model with the others of its kind."""
+    return max(len(modelled_years(each)) for each in others if isinstance(each, type(data)))
+
+
 def peeled_models(data: StockData, peels: int = 5, **options: Any) -> dict[int, Model]:
     """The model by its last year of data, for `jaxrr.retrospective`. All have one shape."""
     if peels < 1:
         raise InputError("A retrospective analysis needs at least one peel.")
     full = model_for(data, **options)
-    years = full._quantities.axes["run" if isinstance(data, SurveyedData) else "recruit_residual"][
-        0
-    ]
+    years = modelled_years(data).tolist()
     if peels >= len(years):
         raise InputError(f"{data.name} has {len(years)} years, too few for {peels} peels.")
     return {years[-1]: full} | {

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from jaxrr.inputs.data import EscapementData, RunData, SpawnerRecruitData, Stock
 from jaxrr.salmon.ages import age_composition, split_by_age
 from jaxrr.salmon.brood import brood_table, returns_by_brood
 from jaxrr.salmon.checks import refuse, rows_where
+from jaxrr.salmon.percentile import PercentileGoal, percentile_goal
 
 
 def observed_escapement(data: StockData) -> pd.Series:
@@ -18,7 +19,8 @@ def observed_escapement(data: StockData) -> pd.Series:
     if isinstance(data, EscapementData):
         return data.escapement
     if isinstance(data, SpawnerRecruitData):
-        return data.broods["spawners"].rename("escapement")
+        spawners = data.broods["spawners"] if data.escapement is None else data.escapement
+        return spawners.rename("escapement")
     if isinstance(data, RunData):
         counts = data.counts
         return counts["escapement"].fillna(counts["run"] - counts["harvest"])
@@ -27,15 +29,17 @@ def observed_escapement(data: StockData) -> pd.Series:
     )
 
 
-def observed_harvest_rate(data: StockData, years: pd.Index) -> float | None:
-    """The mean over those of these years that show one; None if none does."""
+def observed_percentile_goal(
+    data: StockData, **options: Any
+) -> tuple[PercentileGoal, float | None]:
+    """`percentile_goal`, and the harvest rate that it checked: as given, or the data's mean."""
+    escapement = observed_escapement(data)
+    rate = options.get("harvest_rate")
     rates = data.harvest_rate if isinstance(data, EscapementData) else None
-    if isinstance(data, RunData):
-        escapement = observed_escapement(data)
-        rates = 1 - escapement / data.counts["run"].fillna(escapement + data.counts["harvest"])
-    if rates is None or (rates := rates.reindex(years).dropna()).empty:
-        return None
-    return float(rates.clip(0, 0.999).mean())
+    if rate is None and rates is not None:
+        known = rates.reindex(escapement.index).dropna()
+        rate = float(known.clip(0, 0.999).mean()) if len(known) else None
+    return percentile_goal(escapement, **{**options, "harvest_rate": rate}), rate
 
 
 def observed_broods(
@@ -54,8 +58,8 @@ def observed_broods(
     escapement = observed_escapement(data)
     if not isinstance(data, RunData):
         raise InputError(
-            "this input has escapement alone. Add recruits, or runs and ages; or use "
-            "`jaxrr percentile`."
+            "this input has escapement alone. Add recruits, or runs with their ages (--age, if "
+            "there is only one); or use `jaxrr percentile`."
         )
     run = data.counts["run"].fillna(escapement + data.counts["harvest"])
     refuse(rows_where(run, run < escapement, "the run", "it is below the escapement"))

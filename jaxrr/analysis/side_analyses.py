@@ -45,7 +45,7 @@ def plan(data: StockData, fit: Fit, convention: Mapping[str, Any], options: Opti
         jobs.append(Job("classical", "Fitting by least squares", classical))
     if not fit.converged:
         return jobs
-    if options.sensitivity and isinstance(data, SurveyedData):
+    if options.sensitivity and isinstance(data, SurveyedData) and data.ages.shape[1] > 1:
         jobs.append(Job("sensitivity", "Refitting under other weights", partial(_sensitivity, fit)))
     if options.peels:
         peel = partial(_retrospective, data, fit, options)

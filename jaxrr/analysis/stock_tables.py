@@ -10,12 +10,15 @@ import pandas as pd
 
 from jaxrr import Fit, Posterior
 from jaxrr.analysis.assessment_parts import Tables
+from jaxrr.analysis.modelling import modelled_years
+from jaxrr.analysis.observed import observed_escapement
 from jaxrr.inputs.data import SpawnerRecruitData, StockData
+from jaxrr.inputs.draws import CURVE_PARAMETERS
+from jaxrr.models.single_stock.padding import FIRST_LABEL
 from jaxrr.salmon.curves import ln_recruits_per_spawner
 from jaxrr.salmon.goals import GoalAnalysis, analyse_goals, interval
 from jaxrr.salmon.reference_points import corrected_ln_alpha
 
-_CURVE = ("ln_alpha", "beta", "sigma", "phi")
 _GROUPS = ("andreafsky_escapement", "anvik_escapement", "upriver_escapement")
 _YEARLY = ("run", "escapement", "harvest", "harvest_rate", *_GROUPS)
 _BY_BROOD = ("ln_recruits", "recruit_dev", "maturity_dev")
@@ -24,7 +27,7 @@ _BY_BROOD = ("ln_recruits", "recruit_dev", "maturity_dev")
 def posterior_tables(data: StockData, fit: Fit, posterior: Posterior, level: float) -> Tables:
     tables = {
         "posterior": posterior.summary.reset_index(),
-        "draws": curve_draws(posterior, fit.model._options.get("curve", "ricker")),
+        "draws": curve_draws(posterior),
         "parameters": _parameters(fit, posterior),
         "broods": _broods(data, fit, posterior, level),
     }
@@ -33,16 +36,28 @@ def posterior_tables(data: StockData, fit: Fit, posterior: Posterior, level: flo
     return tables
 
 
-def curve_draws(posterior: Posterior, curve: str) -> pd.DataFrame:
-    """What a goal is drawn from. It names the curve, since α and β mean nothing without it."""
-    return posterior.draws([name for name in _CURVE if name in posterior]).assign(curve=curve)
+def curve_draws(posterior: Posterior) -> pd.DataFrame:
+    """What a goal is drawn from."""
+    return posterior.draws([name for name in CURVE_PARAMETERS if name in posterior])
 
 
-def escapement_series(tables: Tables) -> pd.Series:
+def without_padding(tables: Tables) -> Tables:
+    """The tables less the rows of any years that `pad_to` added."""
+
+    def is_real(table: pd.DataFrame) -> pd.Series:
+        years = table.filter(["year", "brood_year"])
+        if years.columns.empty and "name" in table:
+            years = table["name"].astype(str).str.extract(r"[\[,](\d+)\]$")
+        return ~(years.astype(float) >= FIRST_LABEL).any(axis=1)
+
+    return {name: table[is_real(table).to_numpy()] for name, table in tables.items()}
+
+
+def escapement_series(data: StockData, tables: Tables) -> pd.Series:
     """Posterior medians, or the spawners of a brood table."""
     if "yearly" in tables:
         return tables["yearly"].query("name == 'escapement'").set_index("year")["median"]
-    return tables["broods"].set_index("brood_year")["spawners"]
+    return observed_escapement(data)
 
 
 def _spread(draws: np.ndarray, level: float) -> np.ndarray:
@@ -63,14 +78,15 @@ def _broods(data: StockData, fit: Fit, posterior: Posterior, level: float) -> pd
     years = fit.estimate("recruit_residual").index
     if isinstance(data, SpawnerRecruitData):
         spawners, recruits = (
-            data.broods.loc[years, name].to_numpy()[None, None] for name in ("spawners", "recruits")
+            data.broods[name].reindex(years).to_numpy()[None, None]
+            for name in ("spawners", "recruits")
         )
         complete = np.ones(len(years), dtype=bool)
     else:
         spawners = posterior["escapement"][..., : len(years)]
         recruits = posterior["recruits"][..., -len(years) :]
         by_age = fit.estimate("run_by_age")
-        complete = years + by_age.index[-1] <= by_age.columns[-1]
+        complete = years + by_age.index[-1] <= modelled_years(data)[-1]
     quantities = {
         "spawners": spawners,
         "recruits": recruits,
@@ -110,7 +126,7 @@ def curve_tables(
     tables: Tables, fit: Fit, goals: GoalAnalysis, convention: Mapping[str, Any], level: float
 ) -> Tables:
     """The curve over a span that covers the data and the goal, and its parameters."""
-    draws = tables["draws"].drop(columns="curve")
+    draws = tables["draws"].filter(CURVE_PARAMETERS)
     reach = [tables["broods"].spawners.max(), *tables["goal_range"].escapement]
     reach.append(min(goals.grid()[-1], 2 * reach[0]))
     spawners = np.linspace(0, 1.08 * np.nanmax(reach), 121)

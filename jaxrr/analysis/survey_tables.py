@@ -22,7 +22,12 @@ def survey_tables(data: SurveyedData, fit: Fit) -> Tables:
         assert isinstance(data, RunData)
         parts = [data.counts[list(COUNTS)], data.indices]
     observed = pd.concat(parts, axis=1).set_axis(fitted.index, axis=1)
-    counts = _long("series", observed=observed.T, fitted=fitted, residual=fit.estimate("residual"))
+    counts = _long(
+        "series",
+        observed=observed.reindex(fitted.columns).T,
+        fitted=fitted,
+        residual=fit.estimate("residual"),
+    )
 
     by_age = fit.estimate("run_by_age")
     sizes = fit.model.data["sample_size"]
@@ -31,7 +36,9 @@ def survey_tables(data: SurveyedData, fit: Fit) -> Tables:
 
     groups = {name: table.dropna(how="all", axis=1) for name, table in _groups(data, observed)}
     groups = {name: table for name, table in groups.items() if table.shape[1] > 1}
-    tables = {"fitted_counts": counts.dropna(subset="residual"), "fitted_ages": ages}
+    tables = {"fitted_counts": counts.dropna(subset="residual")}
+    if len(by_age) > 1:
+        tables["fitted_ages"] = ages
     if groups:
         tables["survey_counts"] = pd.concat(
             _long("series", count=table.T).dropna().assign(group=name)

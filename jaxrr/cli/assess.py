@@ -12,18 +12,30 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxrr.cli import goal_options, model_options, sampler_options
-from jaxrr.cli.common import print_notes
+from jaxrr.cli import every_stock, goal_options, model_options, sampler_options
+from jaxrr.cli.common import print_notes, print_warnings
 from jaxrr.cli.input_options import read_from_arguments
 from jaxrr.errors import InputError
 
 if TYPE_CHECKING:
     from jaxrr.analysis.assessment_parts import Assessment
     from jaxrr.inputs.data import StockData
+    from jaxrr.report.index import StockSummary
 
 _PERCENTILE = ("measurement_error", "harvest_rate", "percentiles")
 _ANY_METHOD = (
-    *("input", "column", "sheet", "decimal", "encoding", "device", "no_cache", "seed"),
+    *(
+        "input",
+        "column",
+        "sheet",
+        "decimal",
+        "encoding",
+        "stock",
+        "age",
+        "device",
+        "no_cache",
+        "seed",
+    ),
     *("goal", "escapement", "years", "out", "figure_format", "quiet", "command_line"),
 )
 
@@ -45,8 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--peels", type=int, default=5, help="years in the retrospective; 0 for none (default: 5)")
     add("--no-sensitivity", action="store_true", help="skip the refits under other weights")
-    add = parser.add_argument_group("a brood table, or escapements alone").add_argument
-    add("--years", nargs=2, type=int, metavar=("FIRST", "LAST"), help="use only these years")
+    add = parser.add_argument_group("escapements alone").add_argument
     add(
         "--measurement-error",
         choices=("high", "low"),
@@ -63,6 +74,43 @@ def parse(parser: argparse.ArgumentParser, arguments: Sequence[str]) -> argparse
 
 
 def run(args: argparse.Namespace) -> int:
+    from jaxrr.inputs.data import EscapementData
+
+    if args.input.lower().endswith(".py"):
+        raise InputError(
+            f"{args.input}: use `jaxrr fit` or `jaxrr sample` for a model of your own."
+        )
+    goal_options.goal_criteria(args)
+    if every_stock.is_asked(args):
+        return _run_all(args)
+    data = read_from_arguments(args)
+    _refuse_unused(args, {isinstance(data, EscapementData)})
+    return int(not _assess(args, data).trusted)
+
+
+def _run_all(args: argparse.Namespace) -> int:
+    from jaxrr.inputs.data import EscapementData, RunData, SpawnerRecruitData, StockData
+    from jaxrr.report.folder import check_writable
+
+    stocks = every_stock.read_all(args)
+    read = [data for data in stocks.values() if isinstance(data, StockData)]
+    if read:
+        _refuse_unused(args, {isinstance(data, EscapementData) for data in read})
+        args.out = str(_destination(args, read[0]))
+        check_writable(args.out)
+
+    def run_one(own: argparse.Namespace, data: StockData) -> StockSummary:
+        own.quiet, padding = True, {}
+        if isinstance(data, RunData | SpawnerRecruitData):
+            from jaxrr.analysis.modelling import shared_length
+
+            padding["pad_to"] = shared_length(data, read)
+        return _summary(_assess(own, data, **padding))
+
+    return every_stock.run_each(args, "assess", stocks, run_one)
+
+
+def _assess(args: argparse.Namespace, data: StockData, **padding: int) -> Assessment:
     from jaxrr.analysis.assessment import assess
     from jaxrr.analysis.observed import observed_escapement
     from jaxrr.inputs.data import EscapementData
@@ -75,25 +123,20 @@ def run(args: argparse.Namespace) -> int:
         if not args.quiet:
             print(f"[{time.monotonic() - began:3.0f} s] {step}", file=sys.stderr, flush=True)
 
-    if args.input.lower().endswith(".py"):
-        raise InputError(
-            f"{args.input}: use `jaxrr fit` or `jaxrr sample` for a model of your own."
-        )
-    criteria = goal_options.goal_criteria(args)
-    data = _within_years(read_from_arguments(args), args.years)
+    data = _within_years(data, args.years)
     past = goal_options.read_past_escapements(args)
     by_percentiles = isinstance(data, EscapementData)
-    _refuse_unused(args, by_percentiles)
     options: dict[str, Any] = {"percentile": {name: getattr(args, name) for name in _PERCENTILE}}
     if not by_percentiles:
         data, options = _model_options(data, args)
+        options["model"] |= padding
     check_writable(out := _destination(args, data))
     print(*summarise(data)[:3], sep="\n", flush=True)
 
     with nullcontext() if by_percentiles else model_options.computing(args):
         result = assess(
             data,
-            criteria=criteria,
+            criteria=goal_options.goal_criteria(args),
             proposed=args.goal and tuple(args.goal),
             escapement=past and observed_escapement(past),
             level=args.level,
@@ -111,7 +154,29 @@ def run(args: argparse.Namespace) -> int:
     )
     _print_summary(result)
     print(f"\nWrote the tables, tables.xlsx and the figures to {out}\nOpen {report}")
-    return int(not result.trusted)
+    return result
+
+
+def _summary(result: Assessment) -> StockSummary:
+    from jaxrr.report import wording
+    from jaxrr.report.index import StockSummary
+
+    figures: dict[str, Any] = dict(
+        zip(("goal_lower", "goal_upper"), result.goal or (), strict=False)
+    )
+    if (table := result.tables.get("curve_parameters")) is not None:
+        points = table.set_index("name")
+        figures |= points["median"][["ln_alpha", "beta", "s_msy", "u_msy"]].to_dict()
+        figures |= {f"s_msy_{end}": points.loc["s_msy", end] for end in ("lower", "upper")}
+    return StockSummary(
+        result.name,
+        wording.verdict(result)[0],
+        result.description,
+        *result.years,
+        **figures,
+        message=" ".join(message for _, message in wording.concerns(result)),
+        file="report.html",
+    )
 
 
 def _destination(args: argparse.Namespace, data: StockData) -> Path:
@@ -126,33 +191,30 @@ def _destination(args: argparse.Namespace, data: StockData) -> Path:
 
 
 def _within_years(data: StockData, years: list[int] | None) -> StockData:
+    """The reader keeps a brood table's escapements of every year; here only these are judged."""
+    from jaxrr.inputs.data import SpawnerRecruitData
+
     if years is None:
         return data
-    field = next((name for name in ("broods", "escapement") if hasattr(data, name)), None)
-    if field is None:
-        raise InputError("--years is for a brood table or escapements alone; here use --through.")
     first, last = years
-    if first > last:
-        raise InputError(f"--years {first} {last}: give the earlier year first.")
-    kept: dict[str, Any] = {field: getattr(data, field).loc[first:last]}
-    if kept[field].empty:
-        raise InputError(f"--years {first} {last}: {data.name} has no data in those years.")
-    return replace(data, notices=(*data.notices, f"Only {first}-{last} is used."), **kept)
+    if isinstance(data, SpawnerRecruitData) and data.escapement is not None:
+        data = replace(data, escapement=data.escapement.loc[first:last])
+    return replace(data, notices=(*data.notices, f"Only {first}-{last} is used."))
 
 
-def _refuse_unused(args: argparse.Namespace, by_percentiles: bool) -> None:
-    """An option that the method would ignore is a mistake worth stopping for."""
+def _refuse_unused(args: argparse.Namespace, by_percentiles: set[bool]) -> None:
+    """An option that every stock's method would ignore is a mistake worth stopping for."""
     add_arguments(parser := argparse.ArgumentParser())
     flags = {action.dest: action.option_strings for action in parser._actions}
     unused = [
         flags[name][0]
         for name, value in vars(args).items()
         if name not in _ANY_METHOD
-        and (name in _PERCENTILE) != by_percentiles
+        and (name in _PERCENTILE) not in by_percentiles
         and value != parser.get_default(name)
     ]
     if unused:
-        method = "the percentile method" if by_percentiles else "a model"
+        method = "the percentile method" if True in by_percentiles else "a model"
         raise InputError(
             f"{args.input} is assessed by {method}, which has no use for {', '.join(unused)}."
         )
@@ -175,6 +237,10 @@ def _model_options(data: StockData, args: argparse.Namespace) -> tuple[StockData
 def _print_summary(result: Assessment) -> None:
     from jaxrr.report import wording
 
+    print()
+    if not result.trusted:
+        print(wording.verdict(result)[1])
+    print_warnings(wording.scale_warnings(result))
     print_notes(result.notices)
     if (points := result.tables.get("reference_points")) is not None:
         print(f"\nReference points: medians and {wording.level_text(result)} credible intervals")

@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxrr.errors import InputError, JaxrrWarning
+from jaxrr.salmon.amounts import amount
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from jaxrr.tables.findings import Reading
     from jaxrr.tables.grid import ReadOptions
 
 
@@ -73,6 +75,35 @@ def about(source: object) -> Iterator[None]:
         print(f"Warning: {message}", file=sys.stderr)
 
 
+def print_readings(source: object, readings: Iterable[Reading]) -> None:
+    """Open a command by saying which column was taken as what."""
+    if lines := [f"  {reading}" for reading in readings]:
+        print(f"Read {source} as", *lines, "", sep="\n", flush=True)
+
+
+def print_warnings(cautions: Iterable[str]) -> None:
+    """What must be seen before the results that it is about."""
+    if lines := [f"Warning: {caution}" for caution in cautions]:
+        print(*lines, "", sep="\n")
+
+
+def print_distrust(*causes: str) -> None:
+    if why := ", and ".join(filter(None, causes)):
+        print(f"Do not use these results: {why}.\n")
+
+
+def column_choices(pairs: Iterable[str]) -> dict[str, str]:
+    """The headers that --column gives, by role."""
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        role, _, header = (part.strip() for part in pair.partition("="))
+        if not role or not header:
+            raise InputError(f"--column {pair}: write it as ROLE=HEADER, such as escapement=w.")
+        if columns.setdefault(role, header) != header:
+            raise InputError(f"--column names two columns as {role}.")
+    return columns
+
+
 def print_notes(notices: Iterable[str]) -> None:
     if notes := [f"Note: {notice}" for notice in notices]:
         print("", *notes, sep="\n")
@@ -89,7 +120,7 @@ def print_status(status: pd.DataFrame, lower: float, upper: float) -> None:
     counts = status["status"].value_counts(sort=False)
     years = ", ".join(f"{count} {name}" for name, count in counts.items())
     span = f"{status['year'].min()}-{status['year'].max()}"
-    print(f"Escapements of {span} against {lower:,.0f} to {upper:,.0f}: {years}")
+    print(f"Escapements of {span} against {amount(lower)} to {amount(upper)}: {years}")
 
 
 def save_tables(

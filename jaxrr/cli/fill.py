@@ -51,6 +51,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--window and --ratings need --survey.")
     rules = {"date": args.window and "date", "rating": args.ratings and "rating"}
     file = read_surveys(args.table, names, shared.read_options(args), **rules)
+    shared.print_readings(args.table, file.readings)
     table, surveys = file.frame, {}
     with shared.about(args.table):
         if args.survey:

@@ -5,7 +5,13 @@ from __future__ import annotations
 import argparse
 
 from jaxrr.cli.common import add_out_argument, print_table, save_tables
-from jaxrr.cli.model_options import add_model_arguments, choose_model, computing, print_checks
+from jaxrr.cli.model_options import (
+    add_model_arguments,
+    choose_model,
+    computing,
+    print_checks,
+    print_faults,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,9 +34,9 @@ def run(args: argparse.Namespace) -> int:
         }
         if args.correlations and result.converged:
             tables["correlations"] = result.correlation().rename_axis("name").reset_index()
+    print_faults(result)
     print(
-        f"\nObjective {result.objective:.6f}; {result.n_parameters} parameters; "
-        f"AIC {result.aic:.2f}"
+        f"Objective {result.objective:.6f}; {result.n_parameters} parameters; AIC {result.aic:.2f}"
     )
     print_table(tables["likelihood"].query("value != 0"))
     print_table(result.estimates.loc[chosen.headline].reset_index())
@@ -39,5 +45,5 @@ def run(args: argparse.Namespace) -> int:
         print(f"\nReference points are exact, for the {curve}.")
     print_checks(result.checks)
     facts = {"model": chosen.description, "notices": chosen.notices, "aic": result.aic}
-    save_tables(args, "fit", tables, chosen.sources, None, **facts)
+    save_tables(args, "fit", tables, chosen.sources, None, trusted=result.trusted, **facts)
     return int(not result.trusted)

@@ -7,16 +7,20 @@ import argparse
 from jaxrr.cli import common as shared
 from jaxrr.cli.goal_options import (
     add_goal_arguments,
+    goal_cautions,
     goal_criteria,
     print_goal,
     read_past_escapements,
 )
+from jaxrr.cli.input_options import add_stock_argument
 from jaxrr.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "draws", metavar="DRAWS", help="a table of ln_alpha, beta and, optionally, sigma and phi"
+        "draws",
+        metavar="DRAWS",
+        help="a table of ln_alpha, beta and, optionally, sigma and phi; or a draws.npz",
     )
     parser.add_argument(
         "--column",
@@ -33,12 +37,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="beta is per this many fish (default: 1)",
     )
     add_goal_arguments(parser)
-    parser.set_defaults(curve=None)  # the draws may name it
+    parser.add_argument(
+        "--bias-correction", action="store_true", help="use the mean curve, whatever the draws say"
+    )
+    parser.set_defaults(curve=None, bias_correction=None)  # the draws may say
+    add_stock_argument(parser)
     shared.add_file_arguments(parser)
     shared.add_out_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    import pandas as pd
+
     from jaxrr.analysis.goal_tables import goal_tables
     from jaxrr.analysis.observed import classical_notices, observed_escapement
     from jaxrr.inputs.draws import read_draws
@@ -47,17 +57,13 @@ def run(args: argparse.Namespace) -> int:
     criteria = goal_criteria(args)
     if not 0 < args.beta_per < float("inf"):
         raise InputError(f"--beta-per is {args.beta_per:g}; give a number of fish, such as 1e6.")
-    if malformed := [pair for pair in args.column if "=" not in pair.strip("=")]:
-        raise InputError(f"--column {malformed[0]}: write it as ROLE=HEADER, such as beta=b.")
-    options = shared.read_options(args)
-    table = read_draws(args.draws, dict(pair.split("=", 1) for pair in args.column), options)
+    table = read_draws(args.draws, shared.column_choices(args.column), shared.read_options(args))
+    shared.print_readings(args.draws, table.readings)
     draws = table.frame.assign(beta=table.frame["beta"] / args.beta_per)
     notices, inputs, escapement = list(table.notices), [table.source], None
     if data := read_past_escapements(args):
         escapement = observed_escapement(data)
         notices, inputs = notices + classical_notices(data), [*inputs, *data.sources]
-    if draws["beta"].median() > 0.05:
-        notices.append("beta is very large for a value per fish. If it is scaled, give --beta-per.")
 
     with shared.about(args.draws):
         goals = analyse_goals(
@@ -65,10 +71,22 @@ def run(args: argparse.Namespace) -> int:
         )
     found = goals.goal_range(*criteria)
     tables = goal_tables(goals, found, proposed=args.goal, escapement=escapement, level=args.level)
+    sound, defined = (
+        bool(draws.get("trusted", pd.Series(True)).all()),
+        2 * goals.n_undefined < goals.n_draws,
+    )
+    shared.print_distrust(
+        "the draws come from an analysis that failed its checks" * (not sound),
+        "half the draws or more have no reference points" * (not defined),
+    )
+    if cautions := goal_cautions(args, found, escapement):
+        cautions[-1] += " If beta is per thousand or per million fish, give --beta-per."
+    shared.print_warnings(cautions)
     print(f"{goals.n_draws:,} draws; {goals.convention}; {100 * args.level:g}% intervals")
     shared.print_table(tables["reference_points"][["name", "median", "lower", "upper"]])
     print_goal(args, found, tables)
     notices += goals.notices
     shared.print_notes(notices)
-    shared.save_tables(args, "goal", tables, inputs, convention=goals.convention, notices=notices)
-    return int(2 * goals.n_undefined >= goals.n_draws)
+    facts = {"convention": goals.convention, "warnings": cautions, "notices": notices}
+    shared.save_tables(args, "goal", tables, inputs, None, trusted=sound and defined, **facts)
+    return int(not (sound and defined))

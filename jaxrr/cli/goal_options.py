@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import argparse
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from jaxrr.cli.common import print_status, print_table, read_options
+from jaxrr.cli.common import print_readings, print_status, print_table, read_options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,12 +65,33 @@ def goal_criteria(args: argparse.Namespace) -> tuple[Criterion, Criterion]:
 
 
 def read_past_escapements(args: argparse.Namespace) -> StockData | None:
-    from jaxrr.sources import read_input
+    """The input of --escapement. If it holds several stocks, --stock picks one."""
+    from jaxrr.sources import read_input, read_stocks
 
     if not args.escapement:
         return None
-    options = read_options(args)
-    return read_input(args.escapement, decimal=options.decimal, encoding=options.encoding)
+    given = read_options(args)
+    options: dict[str, Any] = {
+        "decimal": given.decimal,
+        "encoding": given.encoding,
+        "needs": "escapement",
+    }
+    several = len(read_stocks(args.escapement, **options)) > 1
+    data = read_input(args.escapement, stock=args.stock if several else None, **options)
+    print_readings(args.escapement, data.readings)
+    return data
+
+
+def goal_cautions(
+    args: argparse.Namespace, found: GoalRange, escapement: pd.Series | None
+) -> list[str]:
+    """Signs that the range found, or the one proposed, is in the wrong units."""
+    from jaxrr.salmon.goal_range import scale_cautions
+
+    # Where no range meets the criteria, the escapements that come nearest show the scale.
+    nearest = sorted(end.best_escapement for end in (found.lower_end, found.upper_end))
+    goals = [(found.lower, found.upper) if found.found else nearest, args.goal]
+    return [text for goal in goals if goal for text in scale_cautions(goal[0], goal[1], escapement)]
 
 
 def print_goal(args: argparse.Namespace, found: GoalRange, tables: dict[str, pd.DataFrame]) -> None:

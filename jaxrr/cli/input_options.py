@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from jaxrr.errors import InputError
+from jaxrr.cli.common import column_choices, print_readings
 
 if TYPE_CHECKING:
+    from jaxrr.inputs.single import Needs
     from jaxrr.sources import AnyData
 
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -28,25 +29,45 @@ def add_input_arguments(parser: argparse.ArgumentParser, also: str = "") -> None
         metavar="ROLE=HEADER",
         help="say what a column is, as in escapement=w or age_4=x4; may be repeated",
     )
+    add_stock_argument(group)
+    group.add_argument(
+        "--years",
+        nargs=2,
+        type=int,
+        metavar=("FIRST", "LAST"),
+        help="use only these years or broods",
+    )
+    group.add_argument("--age", type=int, help="the total age at which all the fish return")
     group.add_argument("--sheet", help="the sheet of a workbook, or file of a folder, to read")
     group.add_argument("--decimal", choices=_DECIMAL_MARKS, help="the decimal mark, if in doubt")
     group.add_argument("--encoding", help="the encoding of text files, such as cp1251")
 
 
-def read_from_arguments(args: argparse.Namespace) -> AnyData:
+def add_stock_argument(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--stock",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="which of a table's stocks, species or lines; may be repeated to narrow it. "
+        "ricker, assess and check also take 'all'",
+    )
+
+
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Keyword arguments for `read_input` and `read_stocks`."""
+    return {
+        "columns": column_choices(args.column),
+        "decimal": _DECIMAL_MARKS.get(args.decimal),
+        **{name: getattr(args, name) for name in ("encoding", "sheet", "stock", "years", "age")},
+    }
+
+
+def read_from_arguments(args: argparse.Namespace, needs: Needs | None = None) -> AnyData:
+    """Read the input, and say what was taken as what."""
+    from jaxrr.inputs.summary import readings_of
     from jaxrr.sources import read_input
 
-    columns: dict[str, str] = {}
-    for pair in args.column:
-        role, _, header = (part.strip() for part in pair.partition("="))
-        if not role or not header:
-            raise InputError(f"--column {pair}: write it as ROLE=HEADER, such as escapement=w.")
-        if columns.setdefault(role, header) != header:
-            raise InputError(f"--column names two columns as {role}.")
-    return read_input(
-        args.input,
-        columns=columns,
-        decimal=_DECIMAL_MARKS.get(args.decimal),
-        encoding=args.encoding,
-        sheet=args.sheet,
-    )
+    data = read_input(args.input, needs=needs, **reading_options(args))
+    print_readings(args.input, readings_of(data))
+    return data

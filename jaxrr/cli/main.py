@@ -28,7 +28,7 @@ COMMANDS = {
     "percentile": "a goal from escapement alone",
     "brood": "a brood table from runs and ages",
     "fill": "fill gaps in an escapement series",
-    "sonar": "escapement from sonar counts",
+    "sonar": "escapement from weir, tower or sonar counts",
     "admb": "stand in for the compiled ADMB program",
 }
 

@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxrr.cli.common import print_notes
+from jaxrr.cli.common import print_distrust, print_notes
 from jaxrr.cli.input_options import add_input_arguments, read_from_arguments
 from jaxrr.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxrr import Model
+    from jaxrr import Fit, Model
     from jaxrr.inputs.data import StockData
 
 HEADLINE = ("ln_alpha", "beta", "phi", "sigma", "s_msy", "s_eq", "s_max", "u_msy", "msy")
@@ -125,6 +125,8 @@ def choose_model(args: argparse.Namespace) -> Chosen:
 
     if args.input.lower().endswith(".py"):
         _refuse_options(args, "")
+        if args.stock or args.years or args.age:
+            raise InputError("--stock, --years and --age do not apply to a model of your own.")
         if not args.bias_correction:
             raise InputError("--no-bias-correction does not apply to a model of your own.")
         model = altered(load_model(args.input), args)
@@ -193,6 +195,12 @@ def _refuse_options(args: argparse.Namespace, kind: str) -> None:
             raise InputError(
                 f"--{name.replace('_', '-')} does not apply to the model for {args.input}."
             )
+
+
+def print_faults(fit: Fit, *other_causes: str) -> None:
+    """Open the results by saying so, if they rest on a fit or a sample that cannot be trusted."""
+    print()
+    print_distrust("the model fit failed its checks" * (not fit.trusted), *other_causes)
 
 
 def print_checks(checks: pd.DataFrame) -> None:

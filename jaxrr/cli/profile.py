@@ -4,8 +4,14 @@ from __future__ import annotations
 
 import argparse
 
-from jaxrr.cli.common import add_out_argument, print_table, save_tables
-from jaxrr.cli.model_options import add_model_arguments, choose_model, computing, print_checks
+from jaxrr.cli.common import add_out_argument, print_distrust, print_table, save_tables
+from jaxrr.cli.model_options import (
+    add_model_arguments,
+    choose_model,
+    computing,
+    print_checks,
+    print_faults,
+)
 from jaxrr.errors import InputError
 
 MOST_POINTS = 10_000
@@ -42,10 +48,17 @@ def run(args: argparse.Namespace) -> int:
         for name in args.names:
             chosen.model._quantities.find_one(name)
         result = fit(chosen.model)
+        print_faults(result)
         print_checks(result.checks)
         if not result.converged:
             print("A fit that has not converged cannot be profiled.")
-            save_tables(args, "profile", {"checks": result.checks.reset_index()}, chosen.sources)
+            save_tables(
+                args,
+                "profile",
+                {"checks": result.checks.reset_index()},
+                chosen.sources,
+                trusted=False,
+            )
             return 1
         profiles = [
             profile(result, name, grid=grid, level=args.level or 0.95) for name in args.names
@@ -57,10 +70,14 @@ def run(args: argparse.Namespace) -> int:
         }
         if args.surface:
             tables["surface"] = surface(result, *args.names)
+    sound = all(each.trusted for each in profiles)
+    print_distrust("a profile failed its checks" * (result.trusted and not sound))
     print_table(tables["intervals"])
     for each in profiles:
         if not each.trusted:
             print(f"Failed: {each.fault}")
     facts = {"model": chosen.description, "notices": chosen.notices}
-    save_tables(args, "profile", tables, chosen.sources, None, **facts)
-    return int(not (result.trusted and all(each.trusted for each in profiles)))
+    save_tables(
+        args, "profile", tables, chosen.sources, None, trusted=result.trusted and sound, **facts
+    )
+    return int(not (result.trusted and sound))

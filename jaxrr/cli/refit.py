@@ -7,7 +7,7 @@ import re
 from typing import TYPE_CHECKING, Any
 
 from jaxrr.cli import batch_options
-from jaxrr.cli.common import add_out_argument, print_table, save_tables
+from jaxrr.cli.common import add_out_argument, print_distrust, print_table, save_tables
 from jaxrr.cli.model_options import (
     Chosen,
     add_model_arguments,
@@ -15,6 +15,7 @@ from jaxrr.cli.model_options import (
     assignment,
     choose_model,
     computing,
+    print_faults,
 )
 from jaxrr.errors import InputError
 
@@ -46,6 +47,8 @@ def run(args: argparse.Namespace) -> int:
         names = args.report or chosen.headline
         batch, tables, sound = _refit(args, chosen, names, batch_options.batch_settings(args))
     if args.jitter is None:
+        print()
+        print_distrust("some of the fits failed their checks" * (not sound))
         shown = batch.estimates.pivot_table(index="fit", columns="name", values="estimate")
         columns = [name for name in names if name in shown][:6]
         print_table(batch.fits[["objective", "status"]].join(shown[columns]).reset_index())
@@ -53,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         print_table(tables["mohns_rho"])
     batch_options.print_failures(batch)
     tables |= batch_options.batch_tables(batch)
-    save_tables(args, "refit", tables, chosen.sources, None, model=chosen.description)
+    save_tables(args, "refit", tables, chosen.sources, model=chosen.description, trusted=sound)
     return int(not sound)
 
 
@@ -73,7 +76,8 @@ def _refit(
         verdict = (
             f"one {drop:.4g} lower, so that is a local optimum" if drop > 1e-4 else "none lower"
         )
-        print(f"\nThe fit's objective is {first.objective:.6f}. The restarts found {verdict}.")
+        print_faults(first, "a better fit exists" * bool(drop > 1e-4))
+        print(f"The fit's objective is {first.objective:.6f}. The restarts found {verdict}.")
         return batch, {}, first.trusted and not drop > 1e-4
     if args.scenario:
         scenarios = {

@@ -6,19 +6,25 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from jaxrr.cli import common as shared
+from jaxrr.cli import every_stock
 from jaxrr.cli.goal_options import (
     add_goal_arguments,
+    goal_cautions,
     goal_criteria,
     print_goal,
     read_past_escapements,
 )
 from jaxrr.cli.input_options import add_input_arguments, read_from_arguments
 from jaxrr.errors import InputError
+from jaxrr.salmon.amounts import amount
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from jaxrr.inputs.data import StockData
+    from jaxrr.report.index import StockSummary
     from jaxrr.salmon.classical import SpawnerRecruitFit
+    from jaxrr.salmon.goal_range import GoalRange
 
 MOST_REPLICATES = 1_000_000
 
@@ -28,9 +34,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("fit and bootstrap")
     group.add_argument("--error", choices=("multiplicative", "additive"), default="multiplicative")
     group.add_argument("--ar1", action="store_true", help="let the residuals be autocorrelated")
-    group.add_argument(
-        "--years", nargs=2, type=int, metavar=("FIRST", "LAST"), help="fit only these brood years"
-    )
     group.add_argument("--replicates", type=int, default=10_000, help="(default: 10000)")
     group.add_argument("--seed", type=int, default=0, help="(default: 0)")
     group.add_argument(
@@ -50,15 +53,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    goal_criteria(args)
+    if not 2 <= args.replicates <= MOST_REPLICATES:
+        raise InputError(f"--replicates is {args.replicates}; give 2 to {MOST_REPLICATES}.")
+    if every_stock.is_asked(args):
+        return every_stock.run_each(args, "ricker", every_stock.read_all(args, "broods"), _run_one)
+    return int(_run_one(args, read_from_arguments(args, "broods")).is_faulty)
+
+
+def _run_one(args: argparse.Namespace, data: StockData) -> StockSummary:
     from jaxrr.analysis.goal_tables import goal_tables
     from jaxrr.analysis.observed import classical_notices, observed_broods, observed_escapement
+    from jaxrr.inputs.draws import labelled_draws
     from jaxrr.salmon.bootstrap import bootstrap
     from jaxrr.salmon.classical import fit_spawner_recruit
 
-    criteria = goal_criteria(args)
-    if not 2 <= args.replicates <= MOST_REPLICATES:
-        raise InputError(f"--replicates is {args.replicates}; give 2 to {MOST_REPLICATES}.")
-    data = read_from_arguments(args)
     past = read_past_escapements(args) or data
     with shared.about(args.input):
         broods = observed_broods(
@@ -82,7 +91,7 @@ def run(args: argparse.Namespace) -> int:
             inflate_residuals=args.inflate_residuals,
         )
     goals = replicates.goals()
-    found = goals.goal_range(*criteria)
+    found = goals.goal_range(*goal_criteria(args))
     escapement = observed_escapement(past)
     tables = {
         "estimates": replicates.summary(args.level),
@@ -91,13 +100,19 @@ def run(args: argparse.Namespace) -> int:
         "autocorrelation": fit.autocorrelation(),
         "brood_table": broods.reset_index(),
         "eggers_range": fit.eggers_table(),
-        "draws": replicates.draws.filter(["ln_alpha", "beta", "sigma", "phi"]).assign(
-            curve=args.curve
+        "draws": labelled_draws(
+            replicates.draws,
+            curve=args.curve,
+            bias_correction=fit.bias_correction,
+            trusted=not fit.faults,
         ),
         **goal_tables(goals, found, proposed=args.goal, escapement=escapement, level=args.level),
     }
     if args.error == "additive":
         tables["draws"] = tables["draws"].drop(columns="sigma")  # in fish, so no bias correction
+    cautions = [] if fit.faults else goal_cautions(args, found, escapement)
+    shared.print_distrust("the fit has no usable reference points" * bool(fit.faults))
+    shared.print_warnings(cautions)
     _print_fit(args, fit, tables, escapement)
     if fit.faults:
         print("\nNo goal can be drawn from this fit.", *fit.faults)
@@ -109,11 +124,43 @@ def run(args: argparse.Namespace) -> int:
     shared.print_notes(notices)
     facts: dict[str, Any] = {
         "convention": fit.convention,
-        "warnings": fit.cautions,
+        "trusted": not fit.faults,
+        "warnings": [*cautions, *fit.cautions],
+        "readings": [str(reading) for reading in data.readings],
         "notices": notices,
     }
     shared.save_tables(args, "ricker", tables, dict.fromkeys(data.sources + past.sources), **facts)
-    return int(bool(fit.faults))
+    return _summary(data.name, fit, tables["estimates"], found, facts["warnings"])
+
+
+def _summary(
+    name: str,
+    fit: SpawnerRecruitFit,
+    estimates: pd.DataFrame,
+    found: GoalRange,
+    cautions: list[str],
+) -> StockSummary:
+    from jaxrr.report.index import StockSummary
+
+    s_msy = estimates.set_index("name").loc["s_msy"]
+    figures: dict[str, Any] = {each: fit.estimates[each] for each in ("ln_alpha", "beta")}
+    if not fit.faults:
+        figures |= {"s_msy": s_msy.estimate, "s_msy_lower": s_msy.lower, "s_msy_upper": s_msy.upper}
+        figures["u_msy"] = fit.estimates["u_msy"]
+        if found.found:
+            figures |= {"goal_lower": found.lower, "goal_upper": found.upper}
+        else:
+            cautions = [*cautions, "No goal range meets the criteria."]
+    return StockSummary(
+        name,
+        "failed" if fit.faults else "warning" if cautions else "ok",
+        "least squares",
+        int(fit.broods.index[0]),
+        int(fit.broods.index[-1]),
+        **figures,
+        message=" ".join(cautions),
+        file="estimates.csv",
+    )
 
 
 def _spawner_cv(text: str | None, broods: pd.DataFrame) -> float | pd.Series | None:
@@ -156,5 +203,5 @@ def _print_fit(
     print(f"\n{fit.contrast_guidance}")
     if not fit.faults:
         lower, upper = fit.eggers_range
-        print(f"\nEggers' range, 0.8 to 1.6 S_msy: {lower:,.0f} to {upper:,.0f}")
+        print(f"\nEggers' range, 0.8 to 1.6 S_msy: {amount(lower)} to {amount(upper)}")
         shared.print_status(stock_status(escapement, lower, upper), lower, upper)

@@ -30,7 +30,8 @@ def add_sampler_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=PRIOR",
-        help="normal(MEAN,SD), lognormal(MEANLOG,SDLOG) or flat; may be repeated",
+        help="normal(MEAN,SD), lognormal(MEANLOG,SDLOG) or flat, on a parameter or on s_max; "
+        "may be repeated",
     )
 
 

@@ -5,8 +5,14 @@ from __future__ import annotations
 import argparse
 
 from jaxrr.cli import batch_options
-from jaxrr.cli.common import add_out_argument, print_table, save_tables
-from jaxrr.cli.model_options import add_model_arguments, choose_model, computing, print_checks
+from jaxrr.cli.common import add_out_argument, print_distrust, print_table, save_tables
+from jaxrr.cli.model_options import (
+    add_model_arguments,
+    choose_model,
+    computing,
+    print_checks,
+    print_faults,
+)
 from jaxrr.errors import InputError
 
 MOST_REPLICATES = 1_000_000
@@ -28,6 +34,7 @@ def run(args: argparse.Namespace) -> int:
     with computing(args):
         chosen = choose_model(args)
         truth = fit(chosen.model)
+        print_faults(truth)
         print_checks(truth.checks)
         study = simulation_study(
             truth,
@@ -42,7 +49,10 @@ def run(args: argparse.Namespace) -> int:
         "replicates": study.replicates,
         "fits": study.batch.fits.reset_index(),
     }
+    enough = bool(study.batch.fits.converged.mean() >= 0.95)
+    print_distrust("over 5% of the refits did not converge" * (not enough))
     print_table(tables["summary"])
     batch_options.print_failures(study.batch)
-    save_tables(args, "simulate", tables, chosen.sources, None, model=chosen.description)
-    return int(not truth.trusted or study.batch.fits.converged.mean() < 0.95)
+    trusted = truth.trusted and enough
+    save_tables(args, "simulate", tables, chosen.sources, model=chosen.description, trusted=trusted)
+    return int(not trusted)

@@ -2,44 +2,22 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from jaxrr.errors import InputError
+from jaxrr.inputs.age_columns import AgeColumn
 from jaxrr.inputs.rules import AGE_SUM_TOLERANCE
 from jaxrr.inputs.shapes import MAX_AGE
 from jaxrr.inputs.yearly import YearlyTable
 from jaxrr.tables.reader import Column
 
 SAMPLE_SIZE_NAMES = ("sample size", "efn", "effective sample size", "ess", "n eff", "eff n")
-# Whole numbers that total more than this are the run by age, not a sample of scales.
+# Whole numbers that total more than this are fish by age, not a sample of scales.
 LARGEST_SAMPLE = 2_000
 _NOTICEABLE_SHORTFALL = 0.005
-_AGE = re.compile(
-    r"(?:%|(?:percent|pct|proportion|prop|p)[ _.]*)? ?(?:(?:total[ _.]?)?age|a|x|p)?[ _.-]*"
-    r"([0-9]{1,2})(?:[.,_]([0-9]))?\+? ?%?",
-    re.IGNORECASE,
-)
-
-
-@dataclass(frozen=True)
-class AgeColumn:
-    column: Column
-    freshwater: int | None  # None for a total age
-    total: int
-
-
-def as_age(name: str, column: Column) -> AgeColumn | None:
-    """Read `A3`, `Age 3` or European `a1.2`, whose total age is freshwater + ocean + 1."""
-    if not (match := _AGE.fullmatch(name)):
-        return None
-    if match[2] is None:
-        return AgeColumn(column, None, int(match[1]))
-    return AgeColumn(column, int(match[1]), int(match[1]) + int(match[2]) + 1)
 
 
 def read_ages(

@@ -5,52 +5,38 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
 from jaxrr.errors import InputError
-from jaxrr.tables.findings import Findings, quoted
+from jaxrr.inputs.names import COUNTS, HARVEST_SECTIONS, MAIN_SERIES, YUKON_BOUNDS
+from jaxrr.inputs.rules import faults
+from jaxrr.tables.findings import Findings, Reading, quoted
 from jaxrr.tables.grid import simplify
 
-COUNTS = ("escapement", "harvest", "run")
-HARVEST_SECTIONS = ("section_1", "section_2", "section_3", "section_4")
-MAIN_SERIES = (
-    "pilot_station",
-    "andreafsky_weir",
-    "andreafsky_east_aerial",
-    "andreafsky_west_aerial",
-    "anvik_sonar",
-)
-
-# The bounds the authors fitted with, which differ from Table 2 of their report.
-YUKON_BOUNDS: Mapping[str, tuple[float, float]] = {
-    "ln_alpha": (0.8, 3.0),
-    "beta": (0.0, 3e-6),
-    "phi": (-1.0, 1.0),
-    "ln_r0": (10.0, 20.0),
-    "recruit_dev": (-20.0, 20.0),
-    "omega0": (-10.0, 10.0),
-    "ln_maturity": (0.6, 2.0),
-    "maturity_dev": (-1.0, 1.0),
-    "ln_k_weir": (2.0, 7.0),
-    "ln_k_aerial": (1.0, 8.0),
-    "ln_sd_weir": (-3.0, 10.0),
-    "ln_sd_aerial": (-3.0, 5.0),
-    "east_fork_share": (0.0, 0.6),
-    "ln_k_andreafsky": (0.0, 5.0),
-    "ln_k_andreafsky_aerial": (1.0, 6.0),
-    "ln_k_anvik": (0.0, 3.0),
-    "ln_sd_anvik": (-3.0, 3.0),
-    "sonar_efficiency": (0.1, 2.0),
-}
+__all__ = [
+    "COUNTS",
+    "HARVEST_SECTIONS",
+    "MAIN_SERIES",
+    "YUKON_BOUNDS",
+    "EscapementData",
+    "RunData",
+    "SpawnerRecruitData",
+    "StockData",
+    "SurveyedData",
+    "YukonData",
+]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StockData:
-    """What every kind carries: a name, what the reader assumed, and the files it read."""
+    """What every kind carries: a name, what the reader took and assumed, and the files it read."""
+
+    kind: ClassVar[str] = ""  # says which rules apply
 
     name: str
+    readings: tuple[Reading, ...] = ()  # which column of a single table was taken as what
     notices: tuple[str, ...] = ()
     sources: tuple[Path, ...] = ()
 
@@ -59,8 +45,6 @@ class StockData:
 
         The readers do this themselves; call it after building or changing data in Python.
         """
-        from jaxrr.inputs.rules import faults  # the rules are written in terms of these classes
-
         findings = Findings()
         for fault in faults(self):
             findings.problem(f"{self.name}, {fault.place}", fault.message)
@@ -137,6 +121,8 @@ def _has_counts(*tables: pd.DataFrame) -> dict[str, bool]:
 class YukonData(SurveyedData):
     """Input to the Yukon-type run reconstruction. All tables share one run of years."""
 
+    kind = "yukon"
+
     harvest: pd.DataFrame  # four river sections, from the mouth upward
     main: pd.DataFrame  # the MAIN_SERIES columns
     pilot_station_sd: pd.Series
@@ -166,7 +152,12 @@ class YukonData(SurveyedData):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RunData(SurveyedData):
-    """Input to the single-stock state-space model. All tables share one run of years."""
+    """Input to the single-stock state-space model. All tables share one run of years.
+
+    A stock of one age has one column of `ages`, and its years may be a generation apart.
+    """
+
+    kind = "run"
 
     counts: pd.DataFrame  # escapement, harvest, run; NaN where not separately observed
     cvs: pd.DataFrame  # the same columns; a CV beside every count
@@ -190,12 +181,17 @@ class RunData(SurveyedData):
 class SpawnerRecruitData(StockData):
     """Spawners and recruits by brood year."""
 
+    kind = "broods"
+
     broods: pd.DataFrame  # spawners, recruits, spawner_cv (NaN if not given); years may be absent
+    escapement: pd.Series | None = None  # of every year, those with no recruits yet included
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class EscapementData(StockData):
     """Escapement alone; and the harvest rate, in years whose harvest or run is known."""
+
+    kind = "escapement"
 
     escapement: pd.Series
     harvest_rate: pd.Series | None = None

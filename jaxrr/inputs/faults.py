@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+
+# One of the classes in data.py. They call the rules, so the rules know them only by their `kind`.
+Data = Any
 
 
 class Fault(NamedTuple):

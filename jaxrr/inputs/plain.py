@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrr.inputs.bundled import bundled_path
+from jaxrr.tables.findings import Reading
 from jaxrr.tables.keys import Key
 from jaxrr.tables.reader import Column, Findings, ReadOptions, Table, read_table
 
@@ -20,6 +21,7 @@ class PlainTable:
     frame: pd.DataFrame
     notices: tuple[str, ...]
     source: Path
+    readings: tuple[Reading, ...] = ()
 
 
 def open_table(source: str | Path, key: Key, options: ReadOptions | None) -> Table:
@@ -46,7 +48,9 @@ def refuse_cells(table: Table, column: Column, bad: np.ndarray, message: str) ->
 def finish(table: Table, frame: pd.DataFrame) -> PlainTable:
     table.notice_unused()
     table.findings.raise_problems()
-    return PlainTable(frame, table.findings.notices, table.grid.path)
+    return PlainTable(
+        frame, table.findings.notices, table.grid.path, tuple(table.findings.readings)
+    )
 
 
 def by_file_row(table: Table, columns: dict[str, object]) -> pd.DataFrame:

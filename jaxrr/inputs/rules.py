@@ -8,8 +8,8 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from jaxrr.inputs import data as kinds
-from jaxrr.inputs.faults import Fault, Values
+from jaxrr.inputs.faults import Data, Fault, Values
+from jaxrr.inputs.names import YUKON_BOUNDS
 from jaxrr.inputs.shapes import shape_faults
 from jaxrr.tables.keys import FIRST_YEAR, LAST_YEAR
 
@@ -20,16 +20,16 @@ MAX_CV = 2.0
 AGE_SUM_TOLERANCE = 0.03
 
 
-def faults(data: kinds.StockData) -> list[Fault]:
+def faults(data: Data) -> list[Fault]:
     if misshapen := shape_faults(data):
         return misshapen
-    if isinstance(data, kinds.YukonData):
+    if data.kind == "yukon":
         return [*_yukon(data), *_ages(data), *_yukon_settings(data)]
-    if isinstance(data, kinds.RunData):
+    if data.kind == "run":
         return [*_run(data), *_ages(data)]
-    if isinstance(data, kinds.SpawnerRecruitData):
+    if data.kind == "broods":
         return list(_broods(data))
-    return list(_escapement(data)) if isinstance(data, kinds.EscapementData) else []
+    return list(_escapement(data)) if data.kind == "escapement" else []
 
 
 def _in_range(values: Values) -> Iterator[Fault]:
@@ -65,7 +65,7 @@ def _not_percents(cvs: Values, cells: np.ndarray) -> Iterator[Fault]:
     )
 
 
-def _ages(data: kinds.SurveyedData) -> Iterator[Fault]:
+def _ages(data: Data) -> Iterator[Fault]:
     ages, size = Values(data, "ages"), Values(data, "sample_size")
     yield from _in_range(ages)
     yield from _in_range(size)
@@ -77,17 +77,17 @@ def _ages(data: kinds.SurveyedData) -> Iterator[Fault]:
     for row in np.flatnonzero((size.matrix[:, 0] > 0) & (abs(totals - 1) > AGE_SUM_TOLERANCE)):
         year = int(ages.years[row])
         yield Fault("ages", f"the ages for {year} sum to {totals[row]:.4g}, not 1.", year=year)
-    if not (size.matrix > 0).any():
+    if not (size.matrix > 0).any() and len(ages.columns) > 1:
         yield Fault("sample_size", "no year has an age sample.", is_shortage=True)
-    if len(ages.years) <= (oldest := int(data.ages.columns[-1])):
+    if (span := ages.years[-1] - ages.years[0] + 1) <= (oldest := int(data.ages.columns[-1])):
         yield Fault(
             "ages",
-            f"{len(ages.years)} years hold no complete brood. With fish of age {oldest}, at "
+            f"{span} years hold no complete brood. With fish of age {oldest}, at "
             f"least {oldest + 1} are needed.",
         )
 
 
-def _yukon(data: kinds.YukonData) -> Iterator[Fault]:
+def _yukon(data: Data) -> Iterator[Fault]:
     harvest, main = Values(data, "harvest"), Values(data, "main")
     yield from _in_range(harvest)
     yield from harvest.where(
@@ -112,7 +112,7 @@ def _yukon(data: kinds.YukonData) -> Iterator[Fault]:
     )
 
 
-def _yukon_settings(data: kinds.YukonData) -> Iterator[Fault]:
+def _yukon_settings(data: Data) -> Iterator[Fault]:
     for name in ("transition_year", "first_full_sonar_year"):
         year = getattr(data, name)
         if not isinstance(year, Integral) or not FIRST_YEAR <= int(year) <= LAST_YEAR:
@@ -121,18 +121,18 @@ def _yukon_settings(data: kinds.YukonData) -> Iterator[Fault]:
         value = getattr(data, name)
         if not isinstance(value, Real) or not 0 < float(value) < math.inf:
             yield Fault(name, f"must be a number above 0, not {value!r}.")
-    for name in {**kinds.YUKON_BOUNDS, **data.bounds}:
+    for name in {**YUKON_BOUNDS, **data.bounds}:
         bounds = data.bounds.get(name, (math.nan, math.nan))
-        if name not in kinds.YUKON_BOUNDS:
+        if name not in YUKON_BOUNDS:
             yield Fault("bounds", "the model has no such parameter.", name)
         elif np.shape(bounds) != (2,) or not -math.inf < bounds[0] < bounds[1] < math.inf:
             yield Fault("bounds", "needs a lower bound and, above it, an upper bound.", name)
     for name, phase in data.phases.items():
-        if name not in kinds.YUKON_BOUNDS or not isinstance(phase, Integral):
+        if name not in YUKON_BOUNDS or not isinstance(phase, Integral):
             yield Fault("phases", "needs one of the model's parameters and a whole number.", name)
 
 
-def _run(data: kinds.RunData) -> Iterator[Fault]:
+def _run(data: Data) -> Iterator[Fault]:
     counts, indices = Values(data, "counts"), Values(data, "indices")
     yield from _lognormal(counts, counts.only("escapement", "run"))
     yield from _cvs(Values(data, "cvs"), counts.matrix > 0)
@@ -143,7 +143,7 @@ def _run(data: kinds.RunData) -> Iterator[Fault]:
         yield Fault("counts", "no year has an escapement or a run.", is_shortage=True)
 
 
-def _broods(data: kinds.SpawnerRecruitData) -> Iterator[Fault]:
+def _broods(data: Data) -> Iterator[Fault]:
     broods = Values(data, "broods")
     fish = broods.only("spawners", "recruits")
     yield from _lognormal(broods, fish)
@@ -156,7 +156,7 @@ def _broods(data: kinds.SpawnerRecruitData) -> Iterator[Fault]:
         yield Fault("broods", "every brood has the same spawners: no curve fits.", "spawners")
 
 
-def _escapement(data: kinds.EscapementData) -> Iterator[Fault]:
+def _escapement(data: Data) -> Iterator[Fault]:
     escapement = Values(data, "escapement")
     yield from _in_range(escapement)
     if (count := int(escapement.given.sum())) < MIN_ESCAPEMENTS:

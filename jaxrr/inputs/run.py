@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from jaxrr.inputs.ages import read_ages
 from jaxrr.inputs.data import COUNTS, RunData
 from jaxrr.inputs.roles import Roles
-from jaxrr.inputs.yearly import Origins, YearlyTable
+from jaxrr.inputs.yearly import SUM_TOLERANCE, Origins, YearlyTable, rounding_unit
 from jaxrr.tables.reader import Column
 
 DEFAULT_CVS = {"escapement": 0.1, "harvest": 0.05, "run": 0.1}
 DEFAULT_SAMPLE_SIZE = 100
 _ESCAPEMENT, _HARVEST, _RUN = range(3)
-_SUM_TOLERANCE = 0.005
 
 
 def read_cvs(
@@ -35,10 +35,17 @@ def read_cvs(
     return np.where(np.isnan(cvs), from_sd, cvs)
 
 
-def read_run(source: YearlyTable, roles: Roles, name: str, origins: Origins) -> RunData:
+def read_run(
+    source: YearlyTable, roles: Roles, name: str, origins: Origins, only_age: int | None
+) -> RunData:
+    """`only_age` stands in for age columns, where every fish returns at one age."""
     counts, cvs = _read_counts(source, roles, origins)
     size_column = roles.named.get("sample_size")
-    ages, size = read_ages(source, roles.ages, size_column, default_size=DEFAULT_SAMPLE_SIZE)
+    if only_age:
+        ages = pd.DataFrame({only_age: 1.0}, index=source.years)
+        size = pd.Series(0.0, index=source.years, name="sample_size")
+    else:
+        ages, size = read_ages(source, roles.ages, size_column, default_size=DEFAULT_SAMPLE_SIZE)
     origins.add(["ages"], source, {age.total: age.column for age in roles.ages})
     origins.add(["sample_size"], source, size_column)
 
@@ -89,7 +96,8 @@ def _read_counts(
     # A run that was only ever a sum would bring an omitted count back in.
     counts[omitted[:, :_RUN].any(axis=1) & np.isnan(cvs[:, _RUN]), _RUN] = np.nan
 
-    mismatched = abs(run - implied[:, _RUN]) > np.maximum(2, _SUM_TOLERANCE * run)
+    slack = 2 * (1.0 if np.nanmax(counts, initial=0) >= 100 else rounding_unit(given))
+    mismatched = abs(run - implied[:, _RUN]) > np.maximum(slack, SUM_TOLERANCE * run)
     independent = mismatched & ~np.isnan(cvs).any(axis=1)
     impossible = ~independent & ((escapement > run) | (harvest >= run) & (run > 0))
     source.problems(

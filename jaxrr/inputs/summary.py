@@ -5,6 +5,8 @@ from __future__ import annotations
 import pandas as pd
 
 from jaxrr.inputs import data as kinds
+from jaxrr.salmon.amounts import amount
+from jaxrr.tables.findings import Reading
 
 _KINDS_AND_METHODS: dict[type, tuple[str, str]] = {
     kinds.YukonData: ("Yukon-type harvests, counts and ages", "Yukon-type run reconstruction"),
@@ -21,14 +23,15 @@ def summarise(data: kinds.StockData) -> list[str]:
     lines = [data.name, f"Data:    {kind}, {years[0]}-{years[-1]}", f"Method:  {method}"]
     if isinstance(data, kinds.SurveyedData):
         ages, sampled = data.ages.columns, int((data.sample_size > 0).sum())
-        lines.append(f"Ages:    {ages[0]}-{ages[-1]}, sampled in {sampled} of {len(years)} years")
+        several = f"{ages[0]}-{ages[-1]}, sampled in {sampled} of {len(years)} years"
+        lines.append(f"Ages:    {several if len(ages) > 1 else f'all {ages[0]}'}")
     width = max(len(name) for name, _ in series)
     lines += ["", f"{'Series':<{width}}  Counts  Years      {'Smallest':>12}  {'Largest':>12}"]
     for name, values in series:
         if len(counts := values.dropna()):
             lines.append(
                 f"{name:<{width}}  {len(counts):>6}  {counts.index[0]}-{counts.index[-1]}  "
-                f"{_figure(counts.min()):>12}  {_figure(counts.max()):>12}"
+                f"{amount(counts.min()):>12}  {amount(counts.max()):>12}"
             )
     return lines
 
@@ -47,5 +50,18 @@ def _series(data: kinds.StockData) -> list[tuple[str, pd.Series]]:
     return [(str(name), values) for table in tables for name, values in table.items()]
 
 
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+def readings_of(data: kinds.StockData) -> tuple[Reading, ...]:
+    """What was taken as what. Yukon-type tables have fixed headers, which the data keep."""
+    if not isinstance(data, kinds.YukonData):
+        return data.readings
+    ages = data.ages.columns
+    named = {
+        "harvest": data.harvest,
+        "main counts": data.main,
+        "weirs": data.weirs,
+        "aerials": data.aerials,
+    }
+    return (
+        *(Reading(role, ", ".join(table.columns)) for role, table in named.items() if table.size),
+        Reading("ages", f"{ages[0]} to {ages[-1]}"),
+    )

@@ -21,10 +21,12 @@ def read_surveys(
 ) -> plain.PlainTable:
     """The `counts` columns under the names given, with any `date` and `rating` (as text)."""
     table = plain.open_table(source, year_key(), options)
-    years = table.years()
+    table.refuse_stray_years(years := table.years())
+    table.took("year", table.key_column)
     columns: dict[str, object] = {}
     for name in counts:
         if column := table.require(name):
+            table.took("full counts" if name == counts[0] else "to fill from", column)
             columns[name] = plain.read_counts(table, column)
     if date and (column := table.require(date)):
         # Only the month and day matter, and a leap year has them all.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
@@ -10,25 +11,73 @@ import pandas as pd
 from jaxrr.errors import InputError
 from jaxrr.inputs.faults import Fault
 from jaxrr.inputs.shapes import MAX_YEARS
+from jaxrr.salmon.generations import generation_time
 from jaxrr.tables.findings import Findings, spans
+from jaxrr.tables.grid import Cell, as_text
 from jaxrr.tables.numbers import is_missing
 from jaxrr.tables.reader import Column, Table
 
+SUM_TOLERANCE = 0.005
+_MISSING_CODE = re.compile(r"-9[89]{2,}")  # as databases write a blank: -999, -989898
+
+
+def rounding_unit(values: np.ndarray) -> float:
+    """The last place that values are written to: 1 for whole fish, 0.01 for 1.25 million."""
+    given = values[np.isfinite(values)]
+    for unit in (1.0, 0.1, 0.01, 0.001):
+        if np.allclose(given / unit, np.rint(given / unit), rtol=0, atol=1e-6):
+            return unit
+    return 1e-4
+
 
 class YearlyTable:
-    """Gives a table's columns in the order of `years`, with NaN for a year that has no row."""
+    """Gives a table's columns in the order of `years`, with NaN for a year that has no row.
 
-    def __init__(self, table: Table, years: pd.Index | None = None) -> None:
+    By default the years run one by one over the rows that have a value in any of `columns`.
+    """
+
+    def __init__(
+        self, table: Table, years: pd.Index | None = None, columns: Sequence[Column] = ()
+    ) -> None:
         self.table, self.findings = table, table.findings
-        self._row_years = np.array(table.years(), dtype=int)
+        self._row_years = np.array(listed := table.years(), dtype=int)
+        table.refuse_stray_years(listed)
         self.rows = {int(year): row for row, year in reversed(list(enumerate(self._row_years)))}
-        self.years = self._own_years() if years is None else years
-        self._rows = np.array([self.rows.get(year, -1) for year in self.years.tolist()], dtype=int)
+        self.step, self._has_given_years = 1, years is not None
+        self._scaled: set[Column] = set()
+        self.filled_years = self._years_with(columns or table.columns)
+        self._line_up(self._own_years() if years is None else years)
+
+    def _line_up(self, years: pd.Index) -> None:
+        self.years = years
+        self._rows = np.array([self.rows.get(year, -1) for year in years.tolist()], dtype=int)
+
+    def by_generation(self) -> None:
+        """Drop the years between generations, if the rows have them: pink salmon's are 2 apart."""
+        if len(self.filled_years) > 2:
+            self.step = generation_time(self.filled_years)
+            self._line_up(self.years[:: self.step])
+
+    def allow_scale(self, counts: Sequence[Column]) -> None:
+        """Multiply these columns out to fish, if all of them say thousands, or all millions."""
+        if len({column.scale for column in counts}) == 1 and counts[0].scale > 1:
+            self._scaled = set(counts)
+            self.findings.notice(
+                f"{self.place()}: as the headers say, the counts are multiplied by "
+                f"{counts[0].scale:,.0f}. Results are in fish."
+            )
+
+    def _years_with(self, columns: Sequence[Column]) -> list[int]:
+        cells = [self.table.cells(column) for column in columns]
+        return sorted(
+            year
+            for year, row in self.rows.items()
+            if not all(is_missing(c[row]) or is_missing_code(c[row]) for c in cells)
+        )
 
     def _own_years(self) -> pd.Index:
         """From the first to the last year with a value: a template's empty rows do not count."""
-        cells = [self.table.cells(column) for column in self.table.columns]
-        filled = [y for y, row in self.rows.items() if not all(is_missing(c[row]) for c in cells)]
+        filled = self.filled_years
         if not filled:
             raise InputError(f"{self.table.place()}: there are years but no values beside them.")
         first, last = min(filled), max(filled)
@@ -50,15 +99,25 @@ class YearlyTable:
         """A column's numbers; all NaN for a column that is not there."""
         if column is None:
             return self.blank()
-        numbers = self.table.numbers(column)
+        numbers = self.table.numbers(column, any_scale=column in self._scaled)
+        for row in np.flatnonzero(numbers < 0):
+            if is_missing_code(cell := self.table.cells(column)[row]):
+                numbers[row] = np.nan
+                self.findings.notice(f"{self.place()}: {as_text(cell)} is taken to mean missing.")
+        numbers *= column.scale if column in self._scaled else 1
         outside = (self._row_years < self.years[0]) | (self._row_years > self.years[-1])
-        for row in np.flatnonzero(outside & ~np.isnan(numbers)):
+        for row in np.flatnonzero(outside & ~np.isnan(numbers) & self._has_given_years):
             self.findings.problem(
                 self.table.place(int(row)),
                 f"{self._row_years[row]} has values but no harvest; the harvest table covers "
                 f"{self.years[0]}-{self.years[-1]}.",
             )
         return np.append(numbers, np.nan)[self._rows]
+
+    def peek(self, column: Column) -> np.ndarray:
+        """As `values`, but whatever is not a count is NaN and no problem."""
+        numbers = self.table.peek(column) * (column.scale if column in self._scaled else 1)
+        return np.append(np.where(numbers >= 0, numbers, np.nan), np.nan)[self._rows]
 
     def omitted(self, column: Column | None) -> np.ndarray:
         if column is None:
@@ -80,8 +139,12 @@ class YearlyTable:
     def notice(self, years: np.ndarray, message: str, *, for_model: bool = False) -> None:
         """One notice for the years of the mask, if any. The message may use {years}."""
         if years.any():
-            text = message.replace("{years}", spans(self.years[years].tolist()))
+            text = message.replace("{years}", spans(self.years[years].tolist(), self.step))
             self.findings.notice(f"{self.table.place()}: {text}", for_model=for_model)
+
+
+def is_missing_code(cell: Cell) -> bool:
+    return _MISSING_CODE.fullmatch(as_text(cell)) is not None
 
 
 class Origins:

@@ -6,7 +6,8 @@ import re
 
 import pandas as pd
 
-from jaxrr.inputs.ages import SAMPLE_SIZE_NAMES, as_age, read_ages
+from jaxrr.inputs.age_columns import as_age
+from jaxrr.inputs.ages import SAMPLE_SIZE_NAMES, read_ages
 from jaxrr.inputs.data import HARVEST_SECTIONS, MAIN_SERIES, YukonData
 from jaxrr.inputs.rules import faults
 from jaxrr.inputs.settings import YUKON_SETTINGS, Settings, read_settings

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 from jaxrr.analysis.assessment_parts import Assessment
 from jaxrr.errors import InputError
+from jaxrr.report import wording
 from jaxrr.report.contents import FIGURES, TABLES
 from jaxrr.report.page import render_page
 from jaxrr.tables.output import output_folder, write_csv, write_run_record, write_workbook
@@ -54,6 +55,8 @@ def write_report(
         sheets = {name: table for name, table in tables.items() if name != "draws"}
         contents = pd.DataFrame({"sheet": list(sheets), "holds": [TABLES[name] for name in sheets]})
         contents.loc[-1] = [assessment.name, assessment.description]
+        if not assessment.trusted:
+            contents.loc[-2] = ["checks", wording.verdict(assessment)[1]]
         write_workbook({"contents": contents.sort_index(), **sheets}, staging / "tables.xlsx")
         if assessment.posterior is not None:
             assessment.posterior.save(staging / "draws.npz")
@@ -68,6 +71,7 @@ def write_report(
             "goal": assessment.goal,
             "exact_goal": assessment.exact_goal,
             "proposed_goal": assessment.proposed,
+            "readings": [str(reading) for reading in assessment.readings],
             "notices": assessment.notices,
             "tables": list(tables),
             "files": sorted(written),

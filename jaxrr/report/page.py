@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import base64
-import datetime
 import itertools
 from collections.abc import Mapping
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from jaxrr import __version__
 from jaxrr.analysis.assessment_parts import Assessment
 from jaxrr.report import wording
 from jaxrr.report.contents import FIGURES
 from jaxrr.report.page_tables import page_tables
+from jaxrr.report.templating import render
 
 _SETTING_NAMES = {
     "aic": "AIC",
@@ -31,13 +28,6 @@ _SETTING_NAMES = {
 
 def render_page(assessment: Assessment, images: Mapping[str, bytes], command: str = "") -> str:
     """`images` holds a PNG for each figure to show, by name."""
-    environment = Environment(
-        loader=PackageLoader("jaxrr.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     level = wording.level_text(assessment)
     medians = f" Points are posterior medians, with {level} credible intervals."
     fields = {
@@ -53,9 +43,9 @@ def render_page(assessment: Assessment, images: Mapping[str, bytes], command: st
         for entry in FIGURES
         if entry.name in images
     }
-    return environment.get_template("report.html").render(
+    return render(
+        "report.html",
         a=assessment,
-        w=wording,
         figures=figures,
         tables=page_tables(assessment),
         figure_numbers=itertools.count(1),
@@ -66,8 +56,6 @@ def render_page(assessment: Assessment, images: Mapping[str, bytes], command: st
             if name not in ("convention", "priors_not_flat")
         },
         command=command,
-        version=__version__,
-        today=datetime.date.today().isoformat(),
     )
 
 

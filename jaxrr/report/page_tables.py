@@ -10,7 +10,8 @@ from markupsafe import Markup
 
 from jaxrr.analysis.assessment_parts import Assessment
 from jaxrr.report import wording
-from jaxrr.report.wording import decimals, exact, level_text, number, percent
+from jaxrr.report.wording import decimals, level_text, number, percent
+from jaxrr.salmon.amounts import amount
 
 REFERENCE_POINTS = ("s_msy", "s_max", "s_eq", "s_gen", "u_msy", "msy")
 
@@ -47,7 +48,7 @@ def _headline(a: Assessment, table: pd.DataFrame) -> Shown:
 
 def _goal_probabilities(a: Assessment, table: pd.DataFrame) -> Shown:
     points = table.drop_duplicates("point")
-    rows = [["Escapement", *map(exact, points.escapement)]]
+    rows = [["Escapement", *map(amount, points.escapement)]]
     rows.append(["Median expected yield", *map(number, points.median_yield)])
     for column, words in (
         ("optimal_yield", "Probability of {} of MSY"),
@@ -103,7 +104,7 @@ def _yearly(a: Assessment, table: pd.DataFrame) -> Shown:
 
 
 def _broods(a: Assessment, table: pd.DataFrame) -> Shown:
-    fish = exact if a.method == "spawner-recruit" else number
+    fish = amount if a.method == "spawner-recruit" else number
     rows = [
         (
             f"{row.brood_year}{'' if row.complete else ' (still returning)'}",
@@ -118,7 +119,7 @@ def _broods(a: Assessment, table: pd.DataFrame) -> Shown:
 
 
 def _status(a: Assessment, table: pd.DataFrame) -> Shown:
-    rows = [(str(row.year), row.status, exact(row.escapement)) for row in table.itertuples()]
+    rows = [(str(row.year), row.status, amount(row.escapement)) for row in table.itertuples()]
     return Shown("Past escapements against the goal.", ("Year", "Status", "Escapement"), rows, 2)
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from jaxrr.analysis.assessment_parts import Assessment, Range
+from jaxrr.analysis.assessment_parts import SCALE_CHECK, Assessment, Range
+from jaxrr.salmon.amounts import amount
 
 MISSING = "–"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -16,7 +17,7 @@ QUANTITIES = {
     "alpha": ("α", "", "Recruits per spawner when spawners are few"),
     "ln_alpha_corrected": ("ln α′", "", "Productivity, on the mean curve"),
     "beta": ("β", "", "Density dependence, per fish"),
-    "sigma": ("σ", "", "SD of recruitment’s yearly shocks"),
+    "sigma": ("σ", "", "SD of each brood’s shock to recruitment"),
     "phi": ("φ", "", "Autocorrelation from brood to brood"),
     "s_msy": ("S", "MSY", "Escapement that gives maximum sustained yield"),
     "s_msy_hilborn": ("S", "MSY, Hilborn", "Hilborn’s approximation, with no bias correction"),
@@ -60,11 +61,6 @@ def decimals(value: float, places: int = 2) -> str:
     return f"{round(value, places) + 0.0:,.{places}f}".replace("-", "−")
 
 
-def exact(value: float) -> str:
-    """To the fish."""
-    return f"{value:,.0f}" if 100 <= value < 1e12 else f"{value:.3g}"
-
-
 def percent(share: float) -> str:
     """A probability, which is never rounded into a certainty."""
     if 0 < share < 0.005:
@@ -73,7 +69,7 @@ def percent(share: float) -> str:
 
 
 def span(goal: Range) -> str:
-    lower, upper = map(exact, goal)
+    lower, upper = map(amount, goal)
     return f"{lower} or more" if math.isinf(goal[1]) else f"{lower} to {upper}"
 
 
@@ -105,7 +101,7 @@ def verdict(assessment: Assessment) -> tuple[str, str]:
             "profile": "a better fit exists than the one found",
         }
         why = ", and ".join(cause for part, cause in causes.items() if part in failed)
-        return "failed", f"Do not use these results: {why}."
+        return "failed", f"Do not use these results: {why or 'a check failed'}."
     passed = "The fit and the chains can be trusted"
     if assessment.method == "percentile":
         passed = "The method suits these data"
@@ -125,6 +121,12 @@ def concerns(assessment: Assessment) -> list[tuple[str, str]]:
     ]
 
 
+def scale_warnings(assessment: Assessment) -> list[str]:
+    """The signs that a goal is in the wrong units, which go above the goal."""
+    checks = assessment.tables["checks"]
+    return checks.message[checks.name == SCALE_CHECK].tolist()
+
+
 def goal_heading(assessment: Assessment) -> str:
     return "Goal range" if assessment.trusted else "Goal range, not to be relied on"
 
@@ -141,7 +143,7 @@ def status_sentence(assessment: Assessment) -> str:
     if status is None or status.empty or goal is None:
         return ""
     counts, last = status.status.value_counts(), status.iloc[-1]
-    latest = number(last.escapement) if assessment.judges_estimates else exact(last.escapement)
+    latest = number(last.escapement) if assessment.judges_estimates else amount(last.escapement)
     which = "the proposed goal" if assessment.proposed else "this range"
     return (
         f"Of {len(status)} escapements in {status.year.iloc[0]}-{last.year}, {counts['below']} "

@@ -1,0 +1,1 @@
+"""Salmon arithmetic on arrays and pandas tables: broods, curves, goals, passage. Reads no files."""

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from jaxrr.errors import InputError, JaxrrWarning
 from jaxrr.salmon import checks, curves, diagnostics
 from jaxrr.salmon.curves import Curve, Floats
+from jaxrr.salmon.generations import generations
 from jaxrr.salmon.goals import describe_convention, describe_correction
 from jaxrr.salmon.least_squares import Error, Regression, Solution
 from jaxrr.salmon.reference_points import corrected_ln_alpha
@@ -146,7 +147,7 @@ class SpawnerRecruitFit:
     def diagnostics(self, spawner_cv: float | pd.Series | None = None) -> pd.DataFrame:
         """name and value. The share of measurement error needs a CV, here or in the table."""
         innovation = self.residuals()["innovation"]
-        consecutive = np.diff(innovation.index) == 1
+        consecutive = np.diff(self.regression.times) == 1
         values = {
             "broods": len(self.broods),
             "contrast": self.contrast,
@@ -177,7 +178,8 @@ def fit_spawner_recruit(
     """Fit `spawners` and `recruits`, indexed by brood year. Each caution is also a warning.
 
     σ² is the residual mean square, and AR(1) is by exact maximum likelihood. Additive error
-    fits mean recruitment already, so it takes no bias correction.
+    fits mean recruitment already, so it takes no bias correction. Where the broods are a
+    generation apart, as a line of pink salmon's are, so is the lag of φ.
     """
     from scipy.special import fdtrc
 
@@ -185,7 +187,7 @@ def fit_spawner_recruit(
     if error not in ("multiplicative", "additive"):
         raise InputError(f"error is {error!r}; choose 'multiplicative' or 'additive'")
     used, left_out = _usable_broods(broods, error, 2 + ar1 + FEWEST_DEGREES_OF_FREEDOM)
-    model = Regression(curve, error, ar1, used.index.to_numpy())
+    model = Regression(curve, error, ar1, generations(used.index))
     spawners, response = used["spawners"].to_numpy(), model.response(used["recruits"].to_numpy())
     solution = model.solve(spawners, response[None])
 

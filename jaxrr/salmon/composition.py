@@ -23,7 +23,8 @@ def stratified_composition(
     standard errors are those of sampling, with passage taken as known.
     """
     dates = pd.DatetimeIndex(checks.check_dates(passage.index.to_series(), "date"), name="date")
-    passage = checks.check_counts(passage.set_axis(dates), "passage", blanks=False).sort_index()
+    checks.check_unique(dates, "passage")
+    passage = checks.check_numbers(passage.set_axis(dates), "passage", blanks=False).sort_index()
     if not passage.sum() > 0:
         raise InputError("no fish passed, so the run has no composition")
     first, last = dates.min(), dates.max()

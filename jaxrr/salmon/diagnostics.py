@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxrr.errors import InputError
 from jaxrr.salmon.checks import check_counts, refuse, rows_where
+from jaxrr.salmon.generations import generations
 
 
 def contrast_guidance(spawners: pd.Series, recruits: pd.Series) -> str:
@@ -51,10 +52,12 @@ def spawner_cvs(spawner_cv: float | pd.Series, years: pd.Index) -> pd.Series:
 def autocorrelation(residuals: pd.Series, lags: int | None = None) -> pd.DataFrame:
     """lag, autocorrelation, partial, and the 95% limit for independent residuals.
 
-    Lags are in years, so residuals on either side of a missing brood are not neighbours.
+    Lags are in years, or in generations if the years skip. Residuals on either side of a missing
+    brood are not neighbours.
     """
-    years = range(residuals.index.min(), residuals.index.max() + 1)
-    centred = (residuals - residuals.mean()).reindex(years, fill_value=0.0).to_numpy()
+    steps = generations(residuals.index)
+    centred = np.zeros(steps.max() + 1)
+    centred[steps] = residuals - residuals.mean()
     lags = min(lags or 10, len(residuals) // 2)
     products = np.correlate(centred, centred, "full")[len(centred) - 1 :][: lags + 1]
     values = products / products[0] if products[0] else np.eye(1, lags + 1)[0]

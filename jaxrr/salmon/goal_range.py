@@ -10,10 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxrr.errors import InputError
+from jaxrr.salmon.amounts import amount
 from jaxrr.salmon.checks import check_counts, check_fraction
 from jaxrr.salmon.curves import Floats
 
 STATUSES = ("below", "within", "above")
+SMALLEST_GOAL = 50  # fish; no stock is managed for fewer
+_FAR = 3  # times beyond the smallest or the largest escapement
 
 
 @dataclass(frozen=True)
@@ -55,10 +58,10 @@ class GoalEnd:
 
     def __str__(self) -> str:
         if not np.isnan(self.escapement):
-            return f"{self.escapement:,.0f}, for {self.criterion}"
+            return f"{amount(self.escapement)}, for {self.criterion}"
         text = f"no escapement has {self.criterion}"
         if self.best_probability > 0:
-            text += f"; the best is {self.best_probability:.1%}, at {self.best_escapement:,.0f}"
+            text += f"; the best is {self.best_probability:.1%}, at {amount(self.best_escapement)}"
         return text
 
 
@@ -98,7 +101,7 @@ class GoalRange:
 
     def __str__(self) -> str:
         if self.found:
-            head = f"Goal range: {self.lower:,.0f} to {self.upper:,.0f}"
+            head = f"Goal range: {amount(self.lower)} to {amount(self.upper)}"
         elif self.lower > self.upper:
             head = "No goal range: the lower end lies above the upper"
         else:
@@ -138,6 +141,25 @@ def check_goal(lower: float, upper: float) -> None:
         raise InputError(
             f"the goal is {lower:,g} to {upper:,g}; give a lower end of 0 or more, then the upper"
         )
+
+
+def scale_cautions(lower: float, upper: float, escapement: pd.Series | None = None) -> list[str]:
+    """Signs that a goal is in the wrong units: it is tiny, or far from every past escapement."""
+    if not lower <= upper:
+        return []
+    goal, cautions = f"A goal of {amount(lower)} to {amount(upper)}", []
+    if upper < SMALLEST_GOAL:
+        cautions.append(
+            f"{goal} is too small to be in fish. If the input is in thousands or millions, "
+            "so is the goal."
+        )
+    counts = pd.Series(dtype=float) if escapement is None else escapement[escapement > 0]
+    if upper < counts.min() / _FAR or lower > counts.max() * _FAR:
+        cautions.append(
+            f"{goal} is far from every past escapement ({amount(counts.min())} to "
+            f"{amount(counts.max())}). Check that the two are in the same units."
+        )
+    return cautions
 
 
 def stock_status(escapement: pd.Series, lower: float, upper: float = np.inf) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jaxrr.errors import InputError
+from jaxrr.errors import InputError, JaxrrWarning
 from jaxrr.salmon import checks, curves
 from jaxrr.salmon.curves import Curve, Floats
 from jaxrr.salmon.goal_range import (
@@ -26,6 +27,7 @@ from jaxrr.salmon.reference_points import corrected_ln_alpha
 __all__ = ["Criterion", "GoalAnalysis", "GoalRange", "analyse_goals", "stock_status"]
 
 FRACTIONS = (0.7, 0.8, 0.9)
+UNTRUSTED_DRAWS = "The draws come from an analysis that failed its checks."
 DRAW_COLUMNS = ("ln_alpha", "beta", "sigma", "phi", "ln_alpha_corrected")
 
 
@@ -164,20 +166,26 @@ def analyse_goals(
     draws: pd.DataFrame,
     *,
     curve: Curve | None = None,
-    bias_correction: bool = True,
+    bias_correction: bool | None = None,
     hilborn: bool = False,
 ) -> GoalAnalysis:
     """Reference points, yield, profiles and goal ranges from one row for each draw.
 
     `draws` has `ln_alpha` and `beta` (per fish). The bias correction uses `ln_alpha_corrected`
     if present, and otherwise `sigma` (the SD of the AR(1) innovations) with `phi`, if any. The
-    curve is the one that a `curve` column names, or else `curve`, or else Ricker's.
+    curve is the one that a `curve` column names, or else `curve`, or else Ricker's. The
+    correction is made unless `bias_correction`, or failing that a column of that name, is False.
     """
     curve = _curve(draws, curve)
     curves.check_curve(curve, hilborn)
     if not len(draws):
         raise InputError("there are no draws")
+    if bias_correction is None:
+        bias_correction = _stated(draws, "bias_correction")
     ln_alpha, correction, notices = _productivity(draws, bias_correction)
+    if not _stated(draws, "trusted"):
+        warnings.warn(UNTRUSTED_DRAWS, JaxrrWarning, stacklevel=2)
+        notices.insert(0, UNTRUSTED_DRAWS)
     beta = _column(draws, "beta")
     points = curves.all_reference_points(curve, ln_alpha, beta, hilborn)
 
@@ -231,6 +239,14 @@ def _curve(draws: pd.DataFrame, asked: Curve | None) -> Curve:
     if named and asked not in (None, named[0]):
         raise InputError(f"the draws are of the {named[0]} curve, so cannot be read as {asked}")
     return named[0] if named else asked or "ricker"
+
+
+def _stated(draws: pd.DataFrame, name: str) -> bool:
+    """A column of True or False that holds for all the draws; True if there is none."""
+    said = set(draws[name]) if name in draws else {True}
+    if said not in ({True}, {False}):
+        raise InputError(f"{name} must be True for every draw, or False for every draw")
+    return said == {True}
 
 
 def _column(draws: pd.DataFrame, name: str) -> Floats:

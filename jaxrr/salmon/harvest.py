@@ -13,6 +13,11 @@ from jaxrr.salmon.checks import check_columns, check_count_table, check_counts, 
 Share: TypeAlias = float | pd.Series  # one value, or one for each year
 
 
+def harvest_rates(escapement: pd.Series, harvest: pd.Series, run: pd.Series) -> pd.Series:
+    """The share of each year's run that was caught, from its run or else its harvest."""
+    return (1 - escapement / run.fillna(escapement + harvest)).rename("harvest_rate")
+
+
 def inriver_run(escapement: pd.Series, *removals: pd.Series) -> pd.Series:
     """Escapement plus brood stock and other removals. A year with no entry had none."""
     run = check_counts(escapement, "escapement")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
 
@@ -11,16 +11,29 @@ import pandas as pd
 
 from jaxrr.errors import InputError
 from jaxrr.salmon import checks
+from jaxrr.salmon.amounts import amount
+from jaxrr.salmon.seasons import Fill, fill_days, is_unbroken
 from jaxrr.salmon.sonar_samples import by_date_and_bank, hourly_passage
 
-__all__ = ["SonarEscapement", "daily_passage", "hourly_passage", "run_timing", "sonar_escapement"]
+__all__ = [
+    "SonarEscapement",
+    "daily_passage",
+    "hourly_passage",
+    "run_timing",
+    "sonar_escapement",
+    "sonar_seasons",
+    "yearly_escapement",
+]
 
 QUARTILES = (0.25, 0.5, 0.75)
 
 
 @dataclass(frozen=True, eq=False)
 class SonarEscapement:
-    """A season's passage. The last columns are passage, se, lower and upper."""
+    """A season's passage. The last columns are passage, se, lower and upper.
+
+    `filled` is the part of a passage that was not counted; `filling` totals it for the season.
+    """
 
     by_bank: pd.DataFrame = field(repr=False)  # a row for each species, date and bank
     daily: pd.DataFrame = field(repr=False)  # each species and date, with cumulative passage
@@ -28,6 +41,7 @@ class SonarEscapement:
     timing: pd.DataFrame  # species, share, date
     level: float
     notices: tuple[str, ...]
+    filling: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # each species
 
     def passage(self, species: str | None = None) -> pd.Series:
         """One species' passage by date. It need not be named if it is the only one."""
@@ -40,7 +54,7 @@ class SonarEscapement:
 
 
 def daily_passage(hourly: pd.DataFrame) -> pd.DataFrame:
-    """date, bank, passage, variance and samples, from the table that `hourly_passage` gives.
+    """date, bank, passage, variance, samples and filled, from `hourly_passage`'s table.
 
     The variance is the successive-difference one, N²·(1 − f)/n · Σ(yₚ − yₚ₋₁)²/(2(n − 1)), over
     the n samples counted in the day's N hours; f is the share of that time sampled. A day with
@@ -60,52 +74,113 @@ def daily_passage(hourly: pd.DataFrame) -> pd.DataFrame:
     spread = spread.fillna((relative * squared_rate).where(passage > 0, 0.0))
     unsampled = 1 - table["minutes"].groupby(keys).sum() / (60 * hours)
     variance = hours**2 * unsampled * spread / samples.clip(lower=1)
+    filled = table["passage"].where(counted.isna(), 0.0).groupby(keys).sum()
     return pd.DataFrame(
-        {"passage": passage, "variance": variance, "samples": samples}
+        {"passage": passage, "variance": variance, "samples": samples, "filled": filled}
     ).reset_index()
 
 
 def sonar_escapement(
-    daily: pd.DataFrame, species: pd.DataFrame | None = None, *, level: float = 0.9
+    daily: pd.DataFrame,
+    species: pd.DataFrame | None = None,
+    *,
+    level: float = 0.9,
+    fill: Fill = "interpolate",
 ) -> SonarEscapement:
-    """Totals with normal intervals, from date, passage, and optionally bank and variance.
+    """One season's totals and normal intervals, from date, passage, and any bank and variance.
 
     `species` has date, optionally bank, and one column of fish identified for each species. A
     day with under two fish identified uses the nearest day's sample. Without a variance there
-    are no intervals.
+    are no intervals. Days with no count are filled as `seasons.fill_days` describes.
     """
+    dates = by_date_and_bank(daily, "the daily passage").reset_index()["date"]
+    if "year" not in daily and is_unbroken(dates):
+        daily = daily.assign(year=dates.min().year)
+    seasons = sonar_seasons(daily, species, level=level, fill=fill)
+    if len(seasons) > 1:
+        raise InputError(
+            f"the counts are of {len(seasons)} seasons, {min(seasons)} to {max(seasons)}; keep "
+            "one, or use sonar_seasons"
+        )
+    return seasons.popitem()[1]
+
+
+def sonar_seasons(
+    daily: pd.DataFrame,
+    species: pd.DataFrame | None = None,
+    *,
+    level: float = 0.9,
+    fill: Fill = "interpolate",
+    year: int | None = None,
+) -> dict[int, SonarEscapement]:
+    """`sonar_escapement` for each season by its year, or for the one of `year` alone."""
     checks.check_fraction("the interval's level", level)
-    checks.check_columns(daily, ["passage"], "the daily passage")
-    table = by_date_and_bank(daily, "the daily passage").sort_index()
-    days = pd.DataFrame({"passage": checks.check_counts(table["passage"], "passage", blanks=False)})
-    days["variance"] = (
-        checks.check_counts(table["variance"], "variance") if "variance" in table else np.nan
-    )
-    days, notices = days.reset_index(), []
-    span = pd.date_range(days["date"].min(), days["date"].max())
-    if absent := len(span) * days["bank"].nunique() - len(days):
-        notices.append(f"{absent:,} bank-days within the season have no row and add no passage.")
+    seasons = dict(list(fill_days(daily, fill).groupby("year")))
+    if year is not None and year not in seasons:
+        raise InputError(f"{year} has no counts; the seasons are {', '.join(map(str, seasons))}")
+    return {
+        int(season): _season(days.reset_index(drop=True), species, level)
+        for season, days in seasons.items()
+        if year in (None, season)
+    }
+
+
+def yearly_escapement(seasons: Mapping[int, SonarEscapement]) -> pd.DataFrame:
+    """A row for each season and species, which `jaxrr percentile` and `jaxrr assess` read."""
+    table = pd.concat(
+        each.season.merge(each.filling).assign(
+            year=year, first_date=each.daily["date"].min(), last_date=each.daily["date"].max()
+        )
+        for year, each in seasons.items()
+    ).rename(columns={"passage": "escapement"})
+    columns = ["year", "escapement", "se", "filled", "share_filled", "days_filled"]
+    named = ["species"] if (table["species"] != "all").any() else []
+    return table[[*named, *columns, "first_date", "last_date"]].reset_index(drop=True)
+
+
+def _season(days: pd.DataFrame, species: pd.DataFrame | None, level: float) -> SonarEscapement:
+    notices = [
+        f"{rows['date'].nunique():,} of {days['date'].nunique():,} days have no count and are "
+        f"{'filled ' * (method == 'from timing')}{method}: {amount(rows['passage'].sum())} fish."
+        for method, rows in days[days["method"] != "counted"].groupby("method")
+    ]
+    if absent := days["date"].nunique() * days["bank"].nunique() - len(days):
+        notices.append(
+            f"{absent:,} bank-days lie outside their bank's own season, and add nothing."
+        )
     if species is None:
         parts = days.assign(species="all", sample=0, share=1.0, share_variance=0.0)
     else:
-        parts = _apportion(days, species, notices)
+        parts = _apportion(days, _near(species, days["date"]), notices)
     totals = _totals(parts, ["species", "date"], level)
     cumulative = totals.groupby("species")["passage"].cumsum()
     totals.insert(2, "cumulative", cumulative)
     totals.insert(
-        3, "cumulative_share", cumulative / cumulative.groupby(totals["species"]).transform("max")
+        3, "cumulative_share", cumulative / cumulative.groupby(totals["species"]).transform("last")
     )
     timing = pd.concat(
         run_timing(rows.set_index("date")["passage"]).assign(species=name)
         for name, rows in totals.groupby("species", sort=False)
     )
+    by_bank, season = (
+        _totals(parts, keys, level) for keys in (["species", "date", "bank"], ["species"])
+    )
+    methods = days.set_index(["date", "bank"])["method"]
+    by_bank.insert(3, "method", by_bank.join(methods, on=["date", "bank"])["method"])
+    uncounted = days[days["method"] != "counted"].groupby("date")["method"].first()
+    totals.insert(4, "method", [uncounted.get(date, "counted") for date in totals["date"]])
+    filled = season.pop("filled")
+    share = (filled / season["passage"]).fillna(0.0)
     return SonarEscapement(
-        by_bank=_totals(parts, ["species", "date", "bank"], level),
+        by_bank=by_bank,
         daily=totals,
-        season=_totals(parts, ["species"], level),
+        season=season,
         timing=timing[["species", "share", "date"]].reset_index(drop=True),
         level=level,
         notices=tuple(notices),
+        filling=season[["species"]].assign(
+            filled=filled, share_filled=share, days_filled=len(uncounted)
+        ),
     )
 
 
@@ -113,10 +188,20 @@ def run_timing(passage: pd.Series, shares: Sequence[float] = QUARTILES) -> pd.Da
     """share and date: the first day by whose end each share of the run had passed."""
     for share in shares:
         checks.check_fraction("a share of the run", share)
-    cumulative = checks.check_counts(passage, "passage", blanks=False).sort_index().cumsum()
-    total = cumulative.max()
+    checks.check_unique(passage.index, "passage")
+    cumulative = checks.check_numbers(passage, "passage", blanks=False).sort_index().cumsum()
+    total = cumulative.iloc[-1] if len(cumulative) else 0.0
     dates = [(cumulative >= share * total).idxmax() if total > 0 else pd.NaT for share in shares]
     return pd.DataFrame({"share": shares, "date": dates})
+
+
+def _near(species: pd.DataFrame, season: pd.Series) -> pd.DataFrame:
+    """The species counts of this season, so that no day borrows another year's."""
+    checks.check_columns(species, ["date"], "the species counts")
+    dates, margin = checks.check_dates(species["date"], "date"), pd.Timedelta(days=60)
+    if not (near := dates.between(season.min() - margin, season.max() + margin)).any():
+        raise InputError(f"the species counts have no day in the season of {season.min():%Y}")
+    return species[near.to_numpy()]
 
 
 def _apportion(days: pd.DataFrame, species: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
@@ -172,7 +257,15 @@ def _totals(parts: pd.DataFrame, keys: list[str], level: float) -> pd.DataFrame:
     pooled = (
         parts.fillna({"variance": -np.inf})
         .groupby([*keys, "sample"])
-        .agg({"passage": "sum", "variance": "sum", "share": "first", "share_variance": "first"})
+        .agg(
+            {
+                "filled": "sum",
+                "passage": "sum",
+                "variance": "sum",
+                "share": "first",
+                "share_variance": "first",
+            }
+        )
     )
     y, p, var_p = pooled["passage"], pooled["share"], pooled["share_variance"]
     var_y = pooled["variance"].where(pooled["variance"] >= 0)
@@ -181,6 +274,7 @@ def _totals(parts: pd.DataFrame, keys: list[str], level: float) -> pd.DataFrame:
     se = np.sqrt(variance.sum().where(variance.count() == variance.size()))
     margin = NormalDist().inv_cdf((1 + level) / 2) * se
     return pd.DataFrame(
-        {"passage": passage, "se": se, "lower": (passage - margin).clip(lower=0)}
+        {"filled": (pooled["filled"] * p).groupby(keys).sum(), "passage": passage, "se": se}
+        | {"lower": (passage - margin).where(passage < 0, (passage - margin).clip(lower=0))}
         | {"upper": passage + margin}
     ).reset_index()

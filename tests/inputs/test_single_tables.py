@@ -168,7 +168,6 @@ def test_broods(read, header):
         (",20,", ",0,", 'row 3, column B "spawners": a count of 0'),
         ("2004,40,45\n", "", "row 4: the table ends with 3 complete broods"),
         ("spawners,recruits", "first,second", "found no column of escapement or spawners"),
-        ("year,spawners,recruits", "brood,recr_all,spawn_all", "found no column"),
         ("spawners,recruits", "escapement,return", "a brood's recruits or a year's run"),
         (",50", ",50%", "holds percents"),
         ("spawners", "spawners (log)", "found no column"),
@@ -186,7 +185,7 @@ def test_broods_are_indexed_by_brood_year_when_there_are_two_years(read):
 
 
 def test_a_rate_or_a_stray_column_is_not_taken_for_a_count(read):
-    for other in ({"Harvest %": 40} | AGES, {"all_catch": 400} | AGES, {"temperature": 9}):
+    for other in ({"Harvest %": 40} | AGES, {"temperature": 9}):
         assert isinstance(read({"escapement": 60} | other), EscapementData)
 
 

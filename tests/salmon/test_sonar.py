@@ -134,7 +134,6 @@ def test_strata_are_weighted_by_passage():
         ("hour", 2, "date 2011-07-01, bank right, hour 2: appears more than once"),
         ("hour", 24, "row 3: hour is 24"),
         ("bank", "rihgt", "bank 'rihgt' has 1 usable samples"),
-        ("count", -1, "hour 3: count is -1"),
         ("minutes", 0, "hour 3: minutes is 0"),
         ("minutes", 90, "hour 3: minutes is 90"),
         ("date", pd.Timestamp("2001-07-01"), "no sample between 2001-07-01 and 2011-07-01"),

@@ -52,6 +52,7 @@ def informed(d: Mapping[str, np.ndarray], n_ages: int) -> dict[str, np.ndarray]:
         "ln_recruits": brood_used,
         "maturity_logit": np.tile(brood_used, (n_ages - 1, 1)),
         "maturity_spread": np.array(n_ages > 1),
+        "sigma_r0": np.array(n_broods - d["brood_used"].size > 1),
         "harvest_logit": d["fished"],
         "mean_harvest_rate": d["fished"].any(),
         "harvest_spread": d["fished"].sum() > 1,
@@ -78,7 +79,7 @@ def simulate(
     fates = np.array([fitted.mean_harvest_rate, 1 - fitted.mean_harvest_rate])
     ln_fates = _ln_dirichlet(fates / fitted.harvest_spread**2, n_years, rng)
     survival = np.where(d.fished, np.exp(ln_fates[1]), 1.0)
-    residuals, effects = shared.simulated_residuals(fitted, d, (1,) * (n_linked - 1), rng)
+    residuals, effects = shared.simulated_residuals(fitted, d, rng)
 
     ln_recruits = rng.normal(fitted.ln_r0, fitted.sigma_r0, n_broods)
     by_age, ages = np.empty((n_ages, n_years)), np.arange(n_ages)

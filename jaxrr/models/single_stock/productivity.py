@@ -25,6 +25,7 @@ CURVES: dict[str, tuple[Callable[..., Any], Callable[..., dict[str, Any]]]] = {
     "ricker": (ricker, ricker_reference_points),
     "beverton-holt": (beverton_holt, beverton_holt_reference_points),
 }
+_GAP_BITS = 9  # enough for any gap in the longest series allowed
 KINDS = ("independent", "ar1", "random-walk")
 
 
@@ -38,7 +39,7 @@ def _tapering_prior(beta: Array, knee: float) -> Array:
 
 
 def productivity_parameters(
-    curve: str, productivity: str, broods: np.ndarray, typical_spawners: float
+    curve: str, productivity: str, n_broods: int, typical_spawners: float
 ) -> dict[str, Parameter]:
     if curve not in CURVES:
         raise InputError(f"There is no curve {curve!r}. Choose {' or '.join(CURVES)}.")
@@ -60,7 +61,7 @@ def productivity_parameters(
         parameters["phi"] = Parameter(0.0, lower=-0.99, upper=0.99)
     if productivity == "random-walk":
         parameters["sigma_walk"] = Parameter(0.1, lower=0.0, upper=2.0)
-        parameters["walk_noise"] = Parameter(np.zeros(broods.size), random=True)
+        parameters["walk_noise"] = Parameter(np.zeros(n_broods), random=True)
     return parameters
 
 
@@ -74,11 +75,11 @@ def productivity_starts(curve: str, kind: str, spawners: Any, recruits: Any) -> 
 
 
 def recruitment(
-    p: Any, d: Any, spawners: Array, ln_recruits: Array, curve: str, gaps: tuple[int, ...]
+    p: Any, d: Any, spawners: Array, ln_recruits: Array, curve: str
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """Likelihood components and derived quantities, for the broods where `d.brood_used`.
 
-    `gaps` are the years from each brood to the next.
+    Any `d.gaps` are the steps to each brood from the one before; without them, each is one.
     """
     median, reference_points = CURVES[curve]
     phi, derived = p.get("phi", 0.0), {}
@@ -97,9 +98,8 @@ def recruitment(
         derived["ln_alpha_by_brood"] = jnp.where(d.brood_used, p.ln_alpha + walk, np.nan)
     else:
         # The first residual is stationary: it inherits nothing, and has the long-run variance.
-        inherited = jnp.zeros(residual.size)
-        for gap in set(gaps):
-            inherited = jnp.where(np.array([0, *gaps]) == gap, phi**gap, inherited)
+        carried = _power(phi, d.gaps) if "phi" in p and "gaps" in d else phi
+        inherited = jnp.where(np.arange(residual.size) > 0, carried, 0.0)
         sd = p.sigma * jnp.sqrt((1 - inherited**2) / (1 - phi**2))
         surprise = normal_nll(innovations(residual, inherited, 0.0), sd)
         likelihood = {"recruitment": jnp.where(d.brood_used, surprise, 0.0)}
@@ -112,14 +112,23 @@ def recruitment(
     }
 
 
-def brood_data(broods: np.ndarray, used: np.ndarray, productivity: str) -> dict[str, np.ndarray]:
-    """Which broods count; and the principal axes of a walk through them, about its own mean."""
+def _power(base: Array, exponents: Array) -> Array:
+    """By repeated squaring, which has every derivative at 0 and below it, as `**` has not."""
+    result = jnp.ones(exponents.shape)
+    for bit in range(_GAP_BITS):
+        result, base = result * jnp.where((exponents >> bit) & 1, base, 1.0), base * base
+    return result
+
+
+def brood_data(times: np.ndarray, used: np.ndarray, productivity: str) -> dict[str, np.ndarray]:
+    """Which broods count; and the principal axes of a walk through them, about its own mean.
+
+    `times` count years or generations from the first brood.
+    """
     if productivity != "random-walk":
         return {"brood_used": used}
     centring = np.diag(used * 1.0) - np.outer(used, used) / used.sum()
-    variances, axes = np.linalg.eigh(
-        centring @ np.minimum.outer(*[broods - broods[0]] * 2) @ centring
-    )
+    variances, axes = np.linalg.eigh(centring @ np.minimum.outer(times, times) @ centring)
     spreads = np.sqrt(np.where(variances > 1e-9, variances, 0.0))
     return {"brood_used": used, "walk_axes": axes, "walk_spreads": spreads}
 
@@ -132,10 +141,11 @@ def _split(residual: Any, p: Any, d: Any) -> tuple[Any, Any, Any]:
 
 
 def simulated_residuals(
-    fitted: Any, d: Any, gaps: tuple[int, ...], rng: np.random.Generator
+    fitted: Any, d: Any, rng: np.random.Generator
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Each brood's departure from the average curve, and any random effects drawn on the way."""
     phi = fitted.get("phi", 0.0)
+    gaps = d.gaps[1:] if "gaps" in d else [1] * (d.brood_used.size - 1)
     residuals = rng.standard_normal(len(gaps) + 1) * fitted.sigma / np.sqrt(1 - phi**2)
     if "sigma_walk" in fitted:
         along, total, _ = _split(residuals, fitted, d)

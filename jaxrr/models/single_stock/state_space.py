@@ -18,8 +18,11 @@ import jaxrr.models.single_stock.aids as aids
 import jaxrr.models.single_stock.productivity as shared
 from jaxrr import Model, Objective, Parameter, SamplerHints
 from jaxrr.errors import InputError
-from jaxrr.inputs.data import RunData
+from jaxrr.inputs.data import COUNTS, RunData
+from jaxrr.models.priors import model_class
 from jaxrr.models.rough import hold_uninformed
+from jaxrr.models.single_stock.padding import padded_labels
+from jaxrr.salmon.generations import generation_time
 from jaxrr.salmon.likelihoods import (
     age_composition_nll,
     dirichlet_nll,
@@ -29,7 +32,6 @@ from jaxrr.salmon.likelihoods import (
 )
 from jaxrr.salmon.maturity import ln_shares, run_by_age, stick_breaking
 
-COUNTS = ("escapement", "harvest", "run")
 RARE_AGE = 0.01
 
 
@@ -49,7 +51,7 @@ def state_space(p: Any, d: Any, *, curve: str) -> Objective:
     escapement = jnp.exp(ln_escapement)
 
     process, productivity = shared.recruitment(
-        p, d, escapement[:n_linked], p.ln_recruits[n_unlinked:], curve, (1,) * (n_linked - 1)
+        p, d, escapement[:n_linked], p.ln_recruits[n_unlinked:], curve
     )
     mean_maturity = stick_breaking(p.maturation)
     mean_fates = jnp.stack([p.mean_harvest_rate, 1 - p.mean_harvest_rate])
@@ -105,6 +107,7 @@ def state_space_model(
     productivity: str = "ar1",
     bias_correction: bool = True,
     through: int | None = None,
+    pad_to: int = 0,
 ) -> Model:
     """The state-space model for one stock, with starting values taken from its data.
 
@@ -113,27 +116,31 @@ def state_space_model(
         productivity: `independent`, `ar1` or `random-walk`.
         bias_correction: Base the reference points on the mean curve, not the median one.
         through: Ignore the years after this one, keeping the model's shape.
+        pad_to: Add unused years up to this many, so that shorter stocks share a compiled model.
     """
     years, proportions = data.counts.index.to_numpy(), pooled_ages(data.ages)
     ages = [int(age) for age in proportions.columns]
-    broods = np.arange(years[0] - ages[-1], years[-1] - ages[0] + 1)
-    linked = broods[ages[-1] :]
     last_year = years[-1] if through is None else through
     if not years[0] + ages[-1] <= last_year <= years[-1]:
         raise InputError(
             f"{data.name}: the data must run from {years[0]} to at least {years[0] + ages[-1]}, so "
             f"that one brood returns in full, and end by {years[-1]}."
         )
+    # A line of pink salmon steps by generations, in which its fish are one step old.
+    step, n_added = generation_time(years), max(pad_to - years.size, 0)
+    broods = np.arange(years[0] - ages[-1], years[-1] - ages[0] + 1, step)
+    years, broods = padded_labels(years, n_added), padded_labels(broods, n_added)
+    linked = broods[ages[-1] // step :]
     year_used = years <= last_year
-    fished = year_used & (data.counts.harvest != 0).to_numpy()
 
     def observed(table: Any) -> np.ndarray:
-        return np.where(year_used, table.to_numpy(dtype=float).T, np.nan)
+        return np.where(year_used, table.reindex(years).to_numpy(dtype=float).T, np.nan)
 
+    fished = year_used & (observed(data.counts.harvest) != 0)
     arrays = {
         **{name: observed(data.counts[name]) for name in COUNTS},
         **{f"{name}_cv": observed(data.cvs[name]) for name in COUNTS},
-        "harvest": np.where(fished, data.counts.harvest, np.nan),
+        "harvest": np.where(fished, observed(data.counts.harvest), np.nan),
         "fished": fished,
         "indices": observed(data.indices),
         "index_cvs": observed(data.index_cvs),
@@ -141,15 +148,15 @@ def state_space_model(
             [data.index_targets[n] == "run" for n in data.indices], dtype=bool
         ),
         "age_proportions": observed(proportions),
-        "sample_size": data.sample_size.to_numpy(dtype=float),
+        "sample_size": data.sample_size.reindex(years, fill_value=0).to_numpy(dtype=float),
         "year_used": year_used,
-        **shared.brood_data(linked, linked <= last_year - ages[0], productivity),
+        **shared.brood_data(np.arange(linked.size), linked <= last_year - ages[0], productivity),
         "bias_correction": bias_correction,
     }
     typical = float(np.nanmean(data.counts.where(data.counts > 0)))
     early_prior = partial(shared.gamma_precision_prior, shape=0.1)
     parameters = {
-        **shared.productivity_parameters(curve, productivity, linked, typical),
+        **shared.productivity_parameters(curve, productivity, linked.size, typical),
         "ln_r0": Parameter(),
         "sigma_r0": Parameter(0.5, lower=0.05, upper=10.0, prior=early_prior),
         "maturation": Parameter(0.5, labels=ages[:-1], lower=0.0, upper=1.0),
@@ -164,7 +171,8 @@ def state_space_model(
     }
     by_brood = ["recruit_residual"] + ["ln_alpha_by_brood"] * (productivity == "random-walk")
     series = [*COUNTS, *(f"{name} index" for name in data.indices)]
-    model = Model(
+    coordinates = aids.sampling_coordinates if broods.size - linked.size > 1 else None
+    model = model_class(curve)(
         state_space,
         parameters,
         arrays,
@@ -179,7 +187,7 @@ def state_space_model(
         options={"curve": curve},
         start=partial(aids.starts_from_data, curve=curve, kind=productivity),
         simulate=partial(aids.simulate, curve=curve),
-        sampler_hints=SamplerHints(aids.sampling_coordinates, omit=("fitted", "residual")),
+        sampler_hints=SamplerHints(coordinates, omit=("fitted", "residual")),
         name=data.name,
     )
     return hold_uninformed(model, aids.informed(model.data, len(ages)))

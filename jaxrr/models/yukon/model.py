@@ -15,6 +15,7 @@ from jax import Array
 from jaxrr import Model, Objective, Parameter, posfun
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import MAIN_SERIES, YukonData
+from jaxrr.models.priors import RickerModel
 from jaxrr.models.rough import hold_uninformed
 from jaxrr.models.yukon.sampling import HINTS
 from jaxrr.models.yukon.simulation import simulate
@@ -197,7 +198,7 @@ def yukon_model(
     series = [*MAIN_SERIES, *data.weirs.columns, *data.aerials.columns]
     by_year = ["run", "escapement", "harvest_rate"]
     by_year += [f"{group}_escapement" for group in ("andreafsky", "anvik", "upriver")]
-    model = Model(
+    model: Model = RickerModel(
         yukon,
         _parameters(data, broods, estimate_process_sds),
         arrays,

@@ -10,6 +10,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from jaxrr.analysis.assessment_parts import Assessment
+from jaxrr.inputs.draws import CURVE_PARAMETERS
 from jaxrr.report import wording
 from jaxrr.report.figures import style
 from jaxrr.report.figures.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
@@ -83,7 +84,7 @@ def retrospective(assessment: Assessment) -> Figure:
 
 def chains(assessment: Assessment) -> Figure:
     """Each chain's path and distribution, for the spawner-recruit parameters."""
-    draws = style.table(assessment, "draws").drop(columns="curve")
+    draws = style.table(assessment, "draws").filter(CURVE_PARAMETERS)
     summary = style.table(assessment, "posterior").set_index("name")
     names = [name for name in draws if draws[name].nunique() > 1] or list(draws)
     figure, grid = style.panels(2 * len(names), 2, 1.3, 0.4, sharey="row", width_ratios=[4, 1])

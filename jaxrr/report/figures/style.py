@@ -14,6 +14,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from jaxrr.analysis.assessment_parts import Assessment
 from jaxrr.errors import InputError
 from jaxrr.report import wording
+from jaxrr.salmon.generations import generation_time
+from jaxrr.salmon.goal_range import SMALLEST_GOAL
 
 # Okabe and Ito's colours. Whatever a colour tells apart, a marker or a line style does too.
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
@@ -72,7 +74,9 @@ def symbol(name: str) -> str:
 def fish_unit(largest: float) -> tuple[float, str]:
     if largest >= 1.5e6:
         return 1e6, "millions"
-    return (1e3, "thousands") if largest >= 1e4 else (1.0, "fish")
+    if largest >= 1e4:
+        return 1e3, "thousands"
+    return 1.0, "fish" if largest >= SMALLEST_GOAL else "as given"
 
 
 def fish_axis(axes: Axes, side: Side, label: str, *, bins: int = 7) -> None:
@@ -119,15 +123,16 @@ def percent_axis(axes: Axes, label: str) -> None:
 
 
 def by_year(rows: pd.DataFrame, year: str = "year") -> pd.DataFrame:
-    """Indexed by every year in the span, so that a line breaks where one is missing."""
-    return rows.set_index(year).reindex(range(rows[year].min(), rows[year].max() + 1))
+    """Indexed by every year or generation, so that a line breaks where one is missing."""
+    years = rows[year]
+    return rows.set_index(year).reindex(range(years.min(), years.max() + 1, generation_time(years)))
 
 
 def draw_goal(axes: Axes, assessment: Assessment, side: Side) -> None:
     """Shade the range found, and rule a proposed goal. The axis then starts at 0."""
     shade, rule = (axes.axvspan, axes.axvline) if side == "x" else (axes.axhspan, axes.axhline)
     if goal := assessment.goal:
-        label = f"Goal range, {wording.span(goal)}"
+        label = f"{wording.goal_heading(assessment)}, {wording.span(goal)}"
         shade(*goal, color=GREEN, alpha=0.15, lw=0, zorder=0, label=label)
     if goal := assessment.proposed:
         labels = (f"Proposed goal, {wording.span(goal)}", None)

@@ -1,0 +1,119 @@
+"""Columns left without a role: what they might be, and whether they are too good to pass over."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jaxrr.errors import InputError
+from jaxrr.inputs.arithmetic import Arithmetic
+from jaxrr.inputs.headers import words
+from jaxrr.inputs.roles import NONE, ROLE_HELP, Roles, answer
+from jaxrr.tables.findings import listed, spans
+from jaxrr.tables.reader import Column
+
+_MOST_OFFERED = 6
+_FLAG_WORDS = frozenset({"use", "flag", "useflag", "include"})
+# These are other counts of the spawners, and so no better as recruits or as harvest.
+_SURVEY_WORDS = frozenset(
+    {"count", "counted", "filled", "survey", "aerial", "foot", "peak", "weir", "tower", "sonar"}
+)
+
+
+def require_escapement(roles: Roles, *, derivable: bool) -> None:
+    if "escapement" in roles.named or derivable:
+        return
+    sums = Arithmetic(roles.table)
+    likely = [column for column in roles.candidates("escapement") if sums.has_values(column)]
+    raise _lacking(roles, "escapement or spawners", "escapement", likely)
+
+
+def _lacking(roles: Roles, what: str, role: str, likely: list[Column]) -> InputError:
+    table = roles.table
+    if likely:
+        offered = " or ".join(f"--column {answer(role, c)}" for c in likely[:_MOST_OFFERED])
+        advice = f"Give {offered}, if that is what it holds."
+    else:
+        advice = (
+            f"Name one with --column ROLE=HEADER; the roles are {ROLE_HELP}. If this is one table "
+            "of a Yukon-type data set, give its folder."
+        )
+    return InputError(
+        f"{table.place()}, row {table.header_row}: found no column of {what}. "
+        f"{table.describe_columns()} {advice}"
+    )
+
+
+def refuse_a_weaker_method(roles: Roles, *, has_run: bool) -> None:
+    """Escapement alone is a last resort: ask about any column that may allow a brood table."""
+    sums = Arithmetic(roles.table)
+    escapement = sums[roles.named.get("escapement")]
+    unknown = [c for c in roles.candidates(None, "total") if _is_fish(roles, c, sums, escapement)]
+    if roles.is_open("recruits"):
+        likely = [c for c in roles.candidates("recruits", "return") if sums.has_values(c)]
+        likely += [c for c in unknown if roles.by_brood or sums.ends_early(sums[c], escapement)]
+        if roles.by_brood and not likely:
+            raise _no_recruits(roles, has_run)
+        _ask(roles, "recruits", likely)
+    if roles.ages and not has_run and roles.is_open("harvest") and roles.is_open("run"):
+        _ask(roles, "run", [c for c in roles.candidates("run") if sums.has_values(c)])
+        fisheries = [c for c in roles.candidates("harvest") if sums.has_values(c)]
+        _ask(roles, "harvest", fisheries or unknown, also_summed=len(fisheries) > 1)
+    if has_run and not roles.ages and "ages" not in roles.chosen:
+        for family in roles.families:
+            if family.says_age and any(map(sums.has_values, family.columns)):
+                offered = " --column ".join(answer(age.role, age.column) for age in family.ages)
+                doubt = "these may be the ages of the run, which would allow a brood table."
+                raise roles.question(family.columns[0], doubt, offered, f"ages={NONE}")
+    if has_run or roles.ages:
+        lacking = "age columns" if has_run else "a harvest or run column"
+        advice = " If all the fish return at one age, give it with --age." * has_run
+        roles.table.findings.notice(
+            f"{roles.table.place()}: without {lacking}, no brood table can be built; the goal "
+            f"rests on escapement alone.{advice}"
+        )
+
+
+def _no_recruits(roles: Roles, has_run: bool) -> InputError:
+    """Some agencies call the year of a run its brood year, or a brood's recruits its run."""
+    key, offered = roles.table.key_column, []
+    if has_run and roles.ages:
+        offered.append(answer("year", key))
+    if "run" in roles.named and not roles.evidence["run"]:
+        offered.append(answer("recruits", roles.named["run"]))
+    if not offered:
+        return _lacking(roles, "recruits", "recruits", [])
+    doubt = "these are brood years, but the table has a run and no recruits."
+    return roles.question(key, doubt, *offered, f"recruits={NONE}")
+
+
+def _is_fish(roles: Roles, column: Column, sums: Arithmetic, escapement: np.ndarray) -> bool:
+    """Whether an unknown column holds numbers of about the escapement's size."""
+    both = (sums[column] > 0) & (escapement > 0)
+    said = roles.free[column].is_fish and _SURVEY_WORDS.isdisjoint(words(column.header))
+    if not (said and column.header and both.sum() > 2):
+        return False
+    return bool(0.2 < np.median(sums[column][both] / escapement[both]) < 50)
+
+
+def _ask(roles: Roles, role: str, likely: list[Column], *, also_summed: bool = False) -> None:
+    if not likely:
+        return
+    offered = [answer(role, *likely)] * also_summed
+    offered += [answer(role, column) for column in likely[:_MOST_OFFERED]]
+    others = f" (as may {listed([column.title for column in likely[1:]])})" * (len(likely) > 1)
+    doubt = f"this may be the {role}{others}, which would allow more than a percentile goal."
+    raise roles.question(likely[0], doubt, *offered, f"{role}={NONE}")
+
+
+def notice_flags(roles: Roles) -> None:
+    """A column such as `UseFlag` marks rows that its authors would leave out."""
+    sums = Arithmetic(roles.table)
+    counted = ~np.isnan(sums[roles.named.get("escapement")] + sums[roles.named.get("recruits")])
+    for column in roles.free:
+        values = sums[column]
+        is_flag = _FLAG_WORDS.issuperset(words(column.header)) and not (values > 1).any()
+        if column.header and is_flag and (marked := counted & (values == 0)).any():
+            roles.table.findings.notice(
+                f"{roles.table.place(column=column)}: this is 0 in {spans(sums.years[marked])}, "
+                "but those rows are used. To leave them out, give --years or blank their counts."
+            )
