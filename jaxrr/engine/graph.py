@@ -88,7 +88,8 @@ class Graph:
 
     def _tokens(self, item: Any) -> Iterator[str | bytes]:
         if isinstance(item, ClosedJaxpr):
-            yield from self._tokens([item.jaxpr, *item.consts])
+            yield from self._jaxpr_tokens(item.jaxpr)
+            yield from self._tokens(item.consts)
         elif isinstance(item, Jaxpr):
             yield from self._jaxpr_tokens(item)
         elif isinstance(item, list | tuple):
