@@ -1,8 +1,10 @@
 import os
 import tempfile
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
 
@@ -52,6 +54,40 @@ def small_run_table(tmp_path_factory):
     path = tmp_path_factory.mktemp("small_run") / "small_run.csv"
     path.write_text("\n".join(rows) + "\n")
     return path
+
+
+@pytest.fixture(scope="session")
+def bundled():
+    return lambda name: pd.read_csv(Path(__file__).parents[1] / "data" / f"{name}.csv", index_col=0)
+
+
+@pytest.fixture(scope="session")
+def assert_same_data():
+    """Exact equality of everything that a model sees."""
+
+    def compare(actual, expected):
+        about_the_file = {"name", "notices", "model_notices", "sources", "readings"}
+        for name in {field.name for field in fields(expected)} - about_the_file:
+            left, right = getattr(actual, name), getattr(expected, name)
+            if isinstance(right, pd.DataFrame):
+                pd.testing.assert_frame_equal(left, right, check_exact=True, obj=name)
+            elif isinstance(right, pd.Series):
+                pd.testing.assert_series_equal(left, right, check_exact=True, obj=name)
+            else:
+                assert left == right, name
+
+    return compare
+
+
+@pytest.fixture
+def file(tmp_path):
+    """Write these lines as a file."""
+
+    def write(*lines, name="table.csv"):
+        (tmp_path / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
+        return tmp_path / name
+
+    return write
 
 
 def pytest_configure(config):

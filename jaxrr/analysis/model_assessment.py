@@ -47,11 +47,12 @@ def assess_by_model(data: StockData, options: Options) -> Assessment:
     check_curve(convention["curve"], options.hilborn)
     if "through" in options.model:
         raise InputError("To assess fewer years, shorten the data, as `data.through(year)` does.")
+    options.announce("Building the model")
     model = options.adjust(model_for(data, **options.model))
     for name in options.profiles or ():
         model._quantities.find_one(name)
     description, assumed = describe_model(data, model)
-    options.announce(f"Fitting the {description}")
+    options.announce(f"Fitting the {description}; a first run also compiles it")
     result = fit(model)
     posterior, sampled, side = _sample_and_probe(data, result, convention, options)
 

@@ -16,6 +16,7 @@ from jaxrr import Model
 from jaxrr.engine import explaining_mistakes
 from jaxrr.errors import InputError, ModelError
 from jaxrr.inputs.data import RunData, SpawnerRecruitData, StockData, SurveyedData, YukonData
+from jaxrr.salmon.curve_names import CURVE_NAMES
 
 
 def model_for(data: StockData, **options: Any) -> Model:
@@ -43,7 +44,7 @@ def describe_model(data: StockData, model: Model) -> tuple[str, list[str]]:
     if isinstance(data, YukonData):
         estimated = " with estimated process SDs" if "ln_recruit_sd" in model.parameters else ""
         return f"Yukon-type run reconstruction{estimated}", []
-    curve = model._options["curve"].title()
+    curve = CURVE_NAMES[model._options["curve"]]
     productivity = (
         "AR(1)"
         if "phi" in model.parameters

@@ -11,6 +11,7 @@ from jaxrr.inputs.data import EscapementData, RunData, SpawnerRecruitData, Stock
 from jaxrr.salmon.ages import age_composition, split_by_age
 from jaxrr.salmon.brood import brood_table, returns_by_brood
 from jaxrr.salmon.checks import refuse, rows_where
+from jaxrr.salmon.harvest import harvest_rates
 from jaxrr.salmon.percentile import PercentileGoal, percentile_goal
 
 
@@ -29,16 +30,23 @@ def observed_escapement(data: StockData) -> pd.Series:
     )
 
 
+def observed_harvest_rate(data: StockData, years: pd.Index) -> float | None:
+    """The mean over those of these years that show one; None if none does."""
+    rates = data.harvest_rate if isinstance(data, EscapementData) else None
+    if isinstance(data, RunData):
+        rates = harvest_rates(observed_escapement(data), data.counts["harvest"], data.counts["run"])
+    if rates is None or (rates := rates.reindex(years).dropna()).empty:
+        return None
+    return float(rates.clip(0, 0.999).mean())
+
+
 def observed_percentile_goal(
     data: StockData, **options: Any
 ) -> tuple[PercentileGoal, float | None]:
     """`percentile_goal`, and the harvest rate that it checked: as given, or the data's mean."""
     escapement = observed_escapement(data)
-    rate = options.get("harvest_rate")
-    rates = data.harvest_rate if isinstance(data, EscapementData) else None
-    if rate is None and rates is not None:
-        known = rates.reindex(escapement.index).dropna()
-        rate = float(known.clip(0, 0.999).mean()) if len(known) else None
+    if (rate := options.get("harvest_rate")) is None:
+        rate = observed_harvest_rate(data, escapement.index)
     return percentile_goal(escapement, **{**options, "harvest_rate": rate}), rate
 
 

@@ -7,6 +7,7 @@ import re
 from typing import TYPE_CHECKING, Any
 
 from jaxrr.cli.common import print_readings, print_status, print_table, read_options
+from jaxrr.salmon.curve_names import CURVE_NAMES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 def add_goal_arguments(parser: argparse.ArgumentParser, *, level: float = 0.9) -> None:
     group = parser.add_argument_group("reference points and goal")
-    group.add_argument("--curve", choices=("ricker", "beverton-holt"), default="ricker")
+    group.add_argument("--curve", choices=CURVE_NAMES, default="ricker")
     group.add_argument(
         "--no-bias-correction",
         dest="bias_correction",

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from jaxrr.cli.common import print_distrust, print_notes
 from jaxrr.cli.input_options import add_input_arguments, read_from_arguments
 from jaxrr.errors import InputError
+from jaxrr.salmon.curve_names import CURVE_NAMES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +45,7 @@ def add_model_arguments(parser: argparse.ArgumentParser, *, with_curve: bool = T
     group = parser.add_argument_group("the model")
     add = group.add_argument
     if with_curve:
-        add("--curve", choices=("ricker", "beverton-holt"), default="ricker")
+        add("--curve", choices=CURVE_NAMES, default="ricker")
         add(
             "--no-bias-correction",
             dest="bias_correction",

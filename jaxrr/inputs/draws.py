@@ -110,7 +110,7 @@ def _read_posterior(path: Path) -> PlainTable:
             ln_alpha, beta, s_eq = (posterior[each].ravel() for each in (name, "beta", "s_eq"))
             defined = np.isfinite(s_eq)
             for curve in CURVE_NAMES:
-                implied = all_reference_points(curve, ln_alpha, beta)["s_eq"]  # type: ignore[arg-type]
+                implied = all_reference_points(curve, ln_alpha, beta)["s_eq"]
                 if defined.any() and np.allclose(implied[defined], s_eq[defined], 1e-9, 0):
                     draws = draws.assign(curve=curve, bias_correction=corrected)
     return PlainTable(draws, (), path, (Reading("posterior", ", ".join(names)),))

@@ -249,6 +249,7 @@ def _read_run(
         table.took(f"index of {index.target}", *index.columns.values())
     if age:
         table.findings.readings.append(Reading("ages", f"all {age}", why))
+        table.count_as_used(ages * (request.age is None))
         if generation_time(source.filled_years) == age:
             _by_generation(source)
     else:

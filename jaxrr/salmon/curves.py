@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Literal
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrr.errors import InputError
 from jaxrr.salmon import reference_points as points
+from jaxrr.salmon.curve_names import CURVE_NAMES, Curve
 
-Curve = Literal["ricker", "beverton-holt"]
 Floats = NDArray[np.float64]
-CURVE_NAMES = {"ricker": "Ricker", "beverton-holt": "Beverton-Holt"}
 
 
 def check_curve(curve: str, hilborn: bool = False) -> None:
     if curve not in CURVE_NAMES:
-        raise InputError(f"curve is {curve!r}; choose 'ricker' or 'beverton-holt'")
+        raise InputError(f"curve is {curve!r}; choose {' or '.join(map(repr, CURVE_NAMES))}")
     if hilborn and curve != "ricker":
         raise InputError("Hilborn's approximation applies to the Ricker curve only")
 

@@ -104,8 +104,11 @@ class Table:
         """Record what these columns were taken as, for the user to check."""
         titles = [column.title for column in columns]
         source = ", ".join(titles) if len(titles) < 5 else f"{titles[0]} to {titles[-1]}"
-        self._used.update(columns)
+        self.count_as_used(columns)
         self.findings.readings.append(Reading(role, source, evidence))
+
+    def count_as_used(self, columns: Iterable[Column]) -> None:
+        self._used.update(columns)
 
     def place(self, row: int | None = None, column: Column | None = None) -> str:
         """Where a cell, a row, a column or the whole table is, for a message."""

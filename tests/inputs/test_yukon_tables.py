@@ -28,33 +28,31 @@ def append(folder, table, row):
         file.write(row + "\n")
 
 
-def test_the_bundled_set_is_the_authors_file(fitted_chum, public_data, assert_same_data):
-    assert_same_data(fitted_chum, read_input(public_data / "SChum_SS_f25.dat"))
-    assert fitted_chum.notices == ()
+def test_the_bundled_set_is_the_authors_file(yukon_data, public_data, assert_same_data):
+    assert_same_data(yukon_data, read_input(public_data / "SChum_SS_f25.dat"))
+    assert yukon_data.notices == ()
 
 
-def test_the_printed_set_differs_only_as_documented(fitted_chum):
+def test_the_printed_set_differs_only_as_documented(yukon_data):
     printed = read_input("yukon-summer-chum-printed")
-    moved = (printed.harvest != fitted_chum.harvest).any(axis=1)
+    moved = (printed.harvest != yukon_data.harvest).any(axis=1)
     assert moved[moved].index.tolist() == [1994, 1995, 1996, 1997]
-    assert printed.harvest.sum(axis=1).equals(fitted_chum.harvest.sum(axis=1))
-    before, after = (
-        pd.concat([d.main, d.weirs, d.aerials], axis=1) for d in (printed, fitted_chum)
-    )
+    assert printed.harvest.sum(axis=1).equals(yukon_data.harvest.sum(axis=1))
+    before, after = (pd.concat([d.main, d.weirs, d.aerials], axis=1) for d in (printed, yukon_data))
     assert before.count().sum() - after.count().sum() == 53
     changed = after.notna() & (before != after)
     assert changed.sum().sum() == 1
     assert (before.loc[2003, "nulato_tower"], after.loc[2003, "nulato_tower"]) == (19590, 37404)
-    assert printed.ages.equals(fitted_chum.ages)
+    assert printed.ages.equals(yukon_data.ages)
 
 
-def test_a_workbook_is_like_the_folder(folder, fitted_chum, assert_same_data):
+def test_a_workbook_is_like_the_folder(folder, yukon_data, assert_same_data):
     sheets = {file.stem.title().replace("_", " "): pd.read_csv(file) for file in folder.iterdir()}
     write_workbook(sheets, folder / "book.xlsx")
-    assert_same_data(read_input(folder / "book.xlsx"), fitted_chum)
+    assert_same_data(read_input(folder / "book.xlsx"), yukon_data)
 
 
-def test_order_case_and_percents_do_not_matter(folder, fitted_chum, assert_same_data):
+def test_order_case_and_percents_do_not_matter(folder, yukon_data, assert_same_data):
     harvest = pd.read_csv(folder / "harvest.csv").rename(columns=str.upper).iloc[::-1, ::-1]
     (folder / "harvest.csv").unlink()
     harvest.to_csv(folder / "Harvest.TSV", sep="\t", index=False)
@@ -62,18 +60,18 @@ def test_order_case_and_percents_do_not_matter(folder, fitted_chum, assert_same_
     ages.iloc[:, 1:5] *= 100
     ages.round(1).to_csv(folder / "ages.csv", sep=";", decimal=",", index=False)
     data = read_input(folder)
-    np.testing.assert_allclose(data.ages, fitted_chum.ages, rtol=1e-14)
-    assert_same_data(replace(data, ages=fitted_chum.ages), fitted_chum)
+    np.testing.assert_allclose(data.ages, yukon_data.ages, rtol=1e-14)
+    assert_same_data(replace(data, ages=yukon_data.ages), yukon_data)
 
 
-def test_a_year_is_added_with_a_row_in_each_table(folder, fitted_chum, assert_same_data):
+def test_a_year_is_added_with_a_row_in_each_table(folder, yukon_data, assert_same_data):
     append(folder, "harvest", "2015,1,2,3,0")
     append(folder, "main_counts", "2015,1500000,60000,,,,omit 5")
     append(folder, "ages", "2015,0,0.5,0.5,0,25")
     data = read_input(folder)
     assert data.harvest.loc[2015].tolist() == [1, 2, 3, 0]
     assert data.main.loc[2015].dropna().to_dict() == {"pilot_station": 1_500_000}
-    assert_same_data(data.through(2014), fitted_chum)
+    assert_same_data(data.through(2014), yukon_data)
 
 
 def test_every_fault_is_named_by_cell_in_one_go(folder):
@@ -141,23 +139,23 @@ def test_which_columns_are_surveys(folder):
     assert '"Gisasa CV", "Total", "observer"' in " ".join(data.notices)
 
 
-def test_through_drops_surveys_not_yet_begun(fitted_chum):
-    early = fitted_chum.through(1999).validate()
+def test_through_drops_surveys_not_yet_begun(yukon_data):
+    early = yukon_data.through(1999).validate()
     assert early.sample_size.index[-1] == 1999
     assert early.notices == ("henshaw_weir has no counts, and is dropped.",)
     assert early.weirs.shape == (22, 6)
     with pytest.raises(InputError, match="covers 1978-2014"):
-        fitted_chum.through(2015)
+        yukon_data.through(2015)
 
 
-def test_any_one_series_can_be_left_out(fitted_chum):
-    assert len(fitted_chum.series_names) == 18
-    for name in fitted_chum.series_names:
-        data = fitted_chum.without(name.upper()).through(2014).validate()
-        assert set(fitted_chum.series_names) - set(data.series_names) == {name}
+def test_any_one_series_can_be_left_out(yukon_data):
+    assert len(yukon_data.series_names) == 18
+    for name in yukon_data.series_names:
+        data = yukon_data.without(name.upper()).through(2014).validate()
+        assert set(yukon_data.series_names) - set(data.series_names) == {name}
         assert (data.main.shape, data.notices) == ((37, 5), (f"{name} is left out.",))
     with pytest.raises(InputError, match="It has pilot_station"):
-        fitted_chum.without("nile")
+        yukon_data.without("nile")
 
 
 @pytest.mark.parametrize(
@@ -175,6 +173,6 @@ def test_any_one_series_can_be_left_out(fitted_chum):
         ("bounds", lambda bounds: {**bounds, "alpha": (0, 1)}, "no such parameter"),
     ],
 )
-def test_validate_checks_changes_made_in_python(fitted_chum, field, change, message):
+def test_validate_checks_changes_made_in_python(yukon_data, field, change, message):
     with pytest.raises(InputError, match=message):
-        replace(fitted_chum, **{field: change(getattr(fitted_chum, field))}).validate()
+        replace(yukon_data, **{field: change(getattr(yukon_data, field))}).validate()

@@ -67,10 +67,16 @@ def test_correlated_productivity_across_gaps_is_the_multivariate_normal(
     fit = jaxrr.fit(model)
     found = fit.estimates.estimate[:4].to_numpy()
     assert fit.converged and fit.objective == approx(exact(*found), abs=1e-8)
-    best = optimize.minimize(
-        lambda z: exact(*found * z), np.ones(4), bounds=[(0.9, 1.0 + 0.1 * (found[0] < 3.99))] * 4
-    )
-    assert best.fun > fit.objective - 1e-6
+
+    def best_near(point):
+        """Each parameter may move 10% either way, but ln α no higher than the model allows."""
+        highest = (4.0 if curve == "beverton-holt" else 10.0) / point[0]
+        bounds = [(0.9, min(highest, 1.1))] + [(0.9, 1.1)] * 3
+        return optimize.minimize(lambda z: exact(*point * z), np.ones(4), bounds=bounds).fun
+
+    assert best_near(found) > fit.objective - 1e-6
+    too_low = found * [1, 1, 0.95, 1]
+    assert best_near(too_low) < exact(*too_low) - 1e-3
     residuals = np.array([each.truth("recruit_residual") for each in jaxrr.simulate(fit, 400)])
     phi = found[3] if productivity == "ar1" else 0
     assert residuals.std() == approx(found[2] / np.sqrt(1 - phi**2), rel=0.05)

@@ -13,6 +13,7 @@ from jax import Array
 from jaxrr import Parameter
 from jaxrr.errors import InputError
 from jaxrr.models.rough import rough_ricker
+from jaxrr.salmon.curves import check_curve
 from jaxrr.salmon.likelihoods import normal_nll
 from jaxrr.salmon.recruitment import beverton_holt, innovations, ricker
 from jaxrr.salmon.reference_points import (
@@ -41,8 +42,7 @@ def _tapering_prior(beta: Array, knee: float) -> Array:
 def productivity_parameters(
     curve: str, productivity: str, n_broods: int, typical_spawners: float
 ) -> dict[str, Parameter]:
-    if curve not in CURVES:
-        raise InputError(f"There is no curve {curve!r}. Choose {' or '.join(CURVES)}.")
+    check_curve(curve)
     if productivity not in KINDS:
         raise InputError(f"There is no productivity {productivity!r}. Choose {', '.join(KINDS)}.")
     parameters = {

@@ -14,9 +14,9 @@ from jaxrr.sources import read_input
 
 
 @pytest.fixture(scope="module")
-def written(tmp_path_factory, fitted_chum):
+def written(tmp_path_factory, yukon_data):
     path = tmp_path_factory.mktemp("dat") / "chum.dat"
-    write_dat(fitted_chum, path)
+    write_dat(yukon_data, path)
     return path
 
 
@@ -36,14 +36,14 @@ def test_the_writer_gives_the_authors_values_in_their_order(written, public_data
 
 
 @given(seed=st.integers(0, 10**6), width=st.integers(1, 60))
-def test_line_breaks_and_comments_mean_nothing(written, fitted_chum, assert_same_data, seed, width):
+def test_line_breaks_and_comments_mean_nothing(written, yukon_data, assert_same_data, seed, width):
     pick = random.Random(seed).choice
     ends = ["\n", "\r\n", " # 1 2 é\n", "\n\n"]
     text = "".join(
         word + pick(ends if number % width == 0 else [" ", "\t"])
         for number, word in enumerate(words(written), start=1)
     )
-    assert_same_data(reread(written, text), fitted_chum)
+    assert_same_data(reread(written, text), yukon_data)
 
 
 @given(at=st.integers(0, 1044), damage=st.sampled_from(["", "7 7", "1,2", "NA", "3x", "-5", "nan"]))
@@ -74,13 +74,13 @@ def test_a_fault_is_named_by_line_and_field(written, edits, message):
         reread(written, text)
 
 
-def test_other_counts_keep_their_precision_and_get_neutral_names(tmp_path, fitted_chum):
-    weirs = (fitted_chum.weirs * np.pi).assign(nulato_tower=np.nan)
-    unsampled = fitted_chum.ages.index == 1990
-    ages, sizes = fitted_chum.ages.copy(), fitted_chum.sample_size.mask(unsampled, 0)
+def test_other_counts_keep_their_precision_and_get_neutral_names(tmp_path, yukon_data):
+    weirs = (yukon_data.weirs * np.pi).assign(nulato_tower=np.nan)
+    unsampled = yukon_data.ages.index == 1990
+    ages, sizes = yukon_data.ages.copy(), yukon_data.sample_size.mask(unsampled, 0)
     ages[unsampled] = np.nan
-    aerials = fitted_chum.aerials.iloc[:, :0]
-    changed = replace(fitted_chum, weirs=weirs, aerials=aerials, ages=ages, sample_size=sizes)
+    aerials = yukon_data.aerials.iloc[:, :0]
+    changed = replace(yukon_data, weirs=weirs, aerials=aerials, ages=ages, sample_size=sizes)
     write_dat(changed, tmp_path / "other.dat")
     data = read_dat(tmp_path / "other.dat")
     assert list(data.weirs) == [f"weir_{number}" for number in range(1, 8)]
@@ -89,8 +89,8 @@ def test_other_counts_keep_their_precision_and_get_neutral_names(tmp_path, fitte
     assert "weir_2" not in read_input(tmp_path / "other.dat").weirs
 
 
-def test_only_the_first_four_controls_take_effect(tmp_path, fitted_chum):
-    write_dat(fitted_chum, tmp_path / "chum.dat")
+def test_only_the_first_four_controls_take_effect(tmp_path, yukon_data):
+    write_dat(yukon_data, tmp_path / "chum.dat")
     control = tmp_path / "proj.ctl"
     text = control.read_text().replace("0.0 3.0 1", "0.1 2.3 -1", 1).replace("2.0 7.0", "1 9")
     control.write_text(text)
@@ -105,7 +105,7 @@ def test_only_the_first_four_controls_take_effect(tmp_path, fitted_chum):
     assert "no proj.ctl" in read_input(tmp_path / "chum.dat").notices[0]
 
 
-def test_the_writer_warns_of_what_admb_cannot_be_told(tmp_path, fitted_chum):
+def test_the_writer_warns_of_what_admb_cannot_be_told(tmp_path, yukon_data):
     for change in ({"escapement_floor": 1.0}, {"phases": {"sonar_efficiency": -1}}):
         with pytest.warns(JaxrrWarning, match="always uses"):
-            write_dat(replace(fitted_chum, **change), tmp_path / "chum.dat")
+            write_dat(replace(yukon_data, **change), tmp_path / "chum.dat")

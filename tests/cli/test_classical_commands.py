@@ -10,15 +10,6 @@ from jaxrr.errors import InputError
 BROODS = ["2000,100,400", "2001,300,700", "2002,900,800", "2003,500,950", "2004,200,500"]
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(*lines, name="table.csv"):
-        (tmp_path / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
-        return tmp_path / name
-
-    return write
-
-
 def test_ricker_then_goal_on_its_draws(command, tmp_path, capsys):
     past = "salcha-chinook/tables/abundance.csv"
     status, table = command("ricker", "salcha-chinook", "--goal", 3290, 6500, "--escapement", past)
