@@ -13,9 +13,11 @@ from jaxrr.admb import read_dat
 from jaxrr.errors import InputError
 from jaxrr.inputs.bundled import bundled_names, bundled_path
 from jaxrr.inputs.data import EscapementData, RunData, SpawnerRecruitData, YukonData
+from jaxrr.inputs.finding import find_stocks
+from jaxrr.inputs.request import Needs, Request
 from jaxrr.inputs.settings import read_settings
-from jaxrr.inputs.single import Needs, Request, find_stocks, read_stock
-from jaxrr.inputs.stocks import Stock, matching, several_stocks
+from jaxrr.inputs.single import read_stock
+from jaxrr.inputs.stocks import ALL, Stock, matching, several_stocks
 from jaxrr.inputs.yukon import is_yukon, read_yukon
 from jaxrr.tables.findings import quoted
 from jaxrr.tables.reader import Findings, ReadOptions, TableSet
@@ -51,9 +53,9 @@ def read_input(
         needs: "escapement" reads the escapement whatever else the table holds. "broods" prefers
             a table's own recruits to its runs and ages, and takes `years` as brood years.
     """
-    request = Request(columns=columns or {}, years=years, age=age, needs=needs)
+    request = Request(columns=columns or {}, stock=stock, years=years, age=age, needs=needs)
     options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet)
-    readers = _readers(source, request, options, stock)
+    readers = _readers(source, request, options)
     if len(readers) > 1:
         raise several_stocks(list(readers), str(source), ", or --stock all with ricker or assess")
     return readers.popitem()[1]()
@@ -75,10 +77,10 @@ def read_stocks(
 
     The arguments are those of `read_input`; `stock` keeps only the stocks with those labels.
     """
-    request = Request(columns=columns or {}, years=years, age=age, needs=needs)
+    request = Request(columns=columns or {}, stock=stock or ALL, years=years, age=age, needs=needs)
     options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet)
     found: dict[str, AnyData | InputError] = {}
-    for name, read in _readers(source, request, options, stock).items():
+    for name, read in _readers(source, request, options).items():
         try:
             found[name] = read()
         except InputError as error:
@@ -113,7 +115,7 @@ def _holds_only_results(path: Path, bundled: Path) -> bool:
 
 
 def _readers(
-    source: str | Path, request: Request, options: ReadOptions, asked: str | Sequence[str] | None
+    source: str | Path, request: Request, options: ReadOptions
 ) -> dict[str, Callable[[], AnyData]]:
     """For each stock that answers to the names asked for, a function that reads it."""
     findings = Findings()
@@ -121,11 +123,11 @@ def _readers(
     name = path.resolve().name if path.is_dir() else path.stem
     with findings.collecting():
         if path.suffix.lower() == ".dat" and not path.is_dir():
-            _refuse_request(path, request, asked)
+            _refuse_request(path, request)
             return _whole(read_dat(path, encoding=options.encoding), findings)
         tables = TableSet(path, options, findings)
         if options.sheet is None and is_yukon(tables):
-            _refuse_request(path, request, asked)
+            _refuse_request(path, request)
             return _whole(replace(read_yukon(tables, name), sources=_files(tables)), findings)
         stocks = find_stocks(tables, request, name)
         name = read_settings(tables, is_yukon=False).texts.get("name") or name
@@ -138,7 +140,8 @@ def _readers(
         data = replace(data, sources=sources)
         return data.without_empty_series() if isinstance(data, RunData) else data
 
-    return {each.name or name: partial(read, each) for each in matching(stocks, asked, str(path))}
+    found = matching(stocks, request.stock, str(path))
+    return {each.name or name: partial(read, each) for each in found}
 
 
 def _files(tables: TableSet) -> tuple[Path, ...]:
@@ -151,7 +154,8 @@ def _whole(data: YukonData, findings: Findings) -> dict[str, Callable[[], AnyDat
     return {data.name: data.without_empty_series}
 
 
-def _refuse_request(path: Path, request: Request, asked: str | Sequence[str] | None) -> None:
+def _refuse_request(path: Path, request: Request) -> None:
+    asked = request.stock if request.stock != ALL else None
     given = {"--column": request.columns, "--stock": asked, "--age": request.age}
     for flag in filter(given.get, given):
         raise InputError(f"{path} holds Yukon-type data; {flag} is for a single table.")

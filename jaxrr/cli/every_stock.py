@@ -15,7 +15,7 @@ from jaxrr.cli.input_options import reading_options
 from jaxrr.errors import InputError, JaxrrError
 
 if TYPE_CHECKING:
-    from jaxrr.inputs.single import Needs
+    from jaxrr.inputs.request import Needs
     from jaxrr.report.index import StockSummary
     from jaxrr.sources import AnyData
 

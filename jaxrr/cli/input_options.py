@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from jaxrr.cli.common import column_choices, print_readings
 
 if TYPE_CHECKING:
-    from jaxrr.inputs.single import Needs
+    from jaxrr.inputs.request import Needs
     from jaxrr.sources import AnyData
 
 _DECIMAL_MARKS = {"point": ".", "comma": ","}

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
     from jaxrr.salmon.sonar import SonarEscapement
 
-MUCH_FILLED = 0.2  # of a season's passage
 FEW_DAYS = 0.25  # of the usual season
 
 
@@ -59,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="say which column of COUNTS is the date, the count or the stock",
     )
     add_stock_argument(parser)
+    parser.add_argument("--pool", action="store_true", help="add up all that answer to --stock")
     parser.add_argument("--level", type=float, default=0.9, help="of intervals (default: 0.9)")
     shared.add_file_arguments(parser, dates=True)
     shared.add_out_argument(parser)
@@ -81,6 +81,7 @@ def run(args: argparse.Namespace) -> int:
         minutes=args.minutes,
         columns=shared.column_choices(args.column),
         stock=args.stock,
+        pool=args.pool,
         cumulative=args.values and args.values == "cumulative",
         other_seasons=args.fill == "timing",
     )
@@ -115,12 +116,21 @@ def run(args: argparse.Namespace) -> int:
     files = [file for file in (counts, species, samples) if file]
     for file in files:
         shared.print_readings(file.source, file.readings)
-    shared.print_warnings(cautions := _cautions(tables["escapement"]))
+    cautions = _cautions(tables["escapement"])
+    filled = tables["daily"].query("method != 'counted' and passage != 0")
+    if len(filled := filled[filled["date"].dt.date.isin(counts.days_of_others)]):
+        cautions.append(
+            f"{len(filled):,} filled days have other rows in the table, so counting went on. If "
+            "no row means no fish, give --fill zero; if those rows belong here too, --pool."
+        )
+    shared.print_warnings(cautions)
     notices = [*(notice for file in files for notice in file.notices), *notices]
     notices += _print_seasons(seasons, tables, args)
     shared.print_notes(notices)
     sources = [file.source for file in files]
-    shared.save_tables(args, "sonar", tables, sources, warnings=cautions, notices=notices)
+    readings = [str(reading) for file in files for reading in file.readings]
+    facts = {"readings": readings, "warnings": cautions, "notices": notices}
+    shared.save_tables(args, "sonar", tables, sources, None, **facts)
     return 0
 
 
@@ -160,6 +170,7 @@ def _only_season(
 
 
 def _cautions(yearly: pd.DataFrame) -> list[str]:
+    from jaxrr.salmon.seasons import MUCH_FILLED
     from jaxrr.tables.findings import spans
 
     days = (yearly["last_date"] - yearly["first_date"]).dt.days + 1

@@ -12,6 +12,7 @@ from jaxrr.inputs.shapes import MAX_AGE
 from jaxrr.tables.reader import Column
 
 _AGE = re.compile(r"(\D*?)([0-9]{1,2})(?:([.,_])([0-9]))?(\D*)")
+_POOLED = re.compile(r"(\D*(\d)\.(\d)) ?(?:or|and|[&+/]) ?(\d)\.(\d)")  # 3.4 or 4.3
 _ONLY_AN_AGE = frozenset(
     {"age", "ages", "aged", "total", "a", "x", "p", "%", "percent", "pct", "proportion", "prop"}
 )
@@ -61,6 +62,9 @@ class _Header:
 
 
 def _parse(name: str, column: Column) -> _Header | None:
+    if pooled := _POOLED.fullmatch(name):
+        same_total = int(pooled[2]) + int(pooled[3]) == int(pooled[4]) + int(pooled[5])
+        name = pooled[1] if same_total else name
     if not (match := _AGE.fullmatch(name)):
         return None
     said = words(f"{match[1]} {match[5]}")

@@ -16,6 +16,9 @@ from jaxrr.tables.keys import parse_year
 from jaxrr.tables.reader import Column, Table
 
 _FEWEST_ROWS = 3
+_USUAL_AGES = range(2, 7)
+# What a correlation needs to count as evidence. Chance gives one of about 1/√n.
+_FEWEST_PAIRS, _STANDARD_ERRORS, _CLEARLY_CLOSER = 15, 3, 0.05
 _ROUNDED_RATE = 0.03  # the error left in a count by a rate or a share given to two figures
 
 
@@ -123,6 +126,29 @@ class Arithmetic:
         compared = (values > 0) & (escapement > 0)
         short = int((values < 0.98 * escapement)[compared].sum())
         return short if short > 1 and short >= 0.05 * compared.sum() else 0
+
+    def foretells(self, values: np.ndarray, escapement: np.ndarray) -> str:
+        """How values follow a later escapement more closely than their own year's, in words.
+
+        A run holds its own year's escapement, and so follows that best. Empty if they may.
+        """
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ln_values, ln_escapement = np.log(values), np.log(escapement)
+            found = []
+            for lag in _USUAL_AGES:
+                series = np.array([ln_values, ln_escapement, self.later(ln_escapement, lag)])
+                series = series[:, np.isfinite(series).all(axis=0)]
+                if (n := series.shape[1]) >= _FEWEST_PAIRS:
+                    _, own, later = np.corrcoef(series)[0]
+                    if later > max(own + _CLEARLY_CLOSER, _STANDARD_ERRORS / np.sqrt(n)):
+                        found.append((later, own, lag))
+        if not found:
+            return ""
+        later, own, lag = max(found)
+        return (
+            f"follows the escapement {lag} years later more closely than its own year's: "
+            f"r = {later:.2f} against {own:.2f}"
+        )
 
     def ends_early(self, values: np.ndarray, escapement: np.ndarray) -> bool:
         """Whether values stop years before the escapements do, as recruits must."""

@@ -14,9 +14,11 @@ from jaxrr.inputs.data import SpawnerRecruitData
 from jaxrr.inputs.roles import Roles
 from jaxrr.inputs.run import read_cvs
 from jaxrr.inputs.yearly import Origins, YearlyTable, rounding_unit
+from jaxrr.tables.reader import Column
 
 NEGLIGIBLE_SHARE = 0.02  # of a brood's recruits
 _MINOR_SHARE = 0.1  # an age this small may well be absent from a brood
+_LATEST_BROODS, _COLLAPSE = 3, 0.5  # the last broods, against the worst of the others
 _ROUNDING = 0.01  # between a total and the sum of its ages
 
 
@@ -33,12 +35,14 @@ def read_broods(
     unfinished = np.zeros(len(spawners), dtype=bool)
     if roles.brood_ages:
         recruits, unfinished = _from_ages(source, roles, recruits, wanted & (spawners > 0))
+    _refuse_final_zeros(source, columns["recruits"], recruits, wanted & ~unfinished, spawners)
     complete = wanted & ~np.isnan(spawners + recruits) & ~unfinished
     if not complete.any():
         source.findings.raise_problems()
         raise InputError(f"{source.place()}: no row has both spawners and recruits.")
     missing = wanted & ~complete & ~unfinished
     source.notice(missing, "spawners or recruits are missing for {years}; left out.")
+    _notice_a_final_collapse(source, recruits, spawners, complete)
     cvs = read_cvs(source, spawners, cv, sd)
     if (~np.isnan(cvs) & complete).any():
         source.notice(complete & np.isnan(cvs), "the spawners of {years} have no CV.")
@@ -48,6 +52,40 @@ def read_broods(
     broods = source.frame({"spawners": spawners, "recruits": recruits, "spawner_cv": cvs})
     escapement = pd.Series(spawners, source.years, name="escapement").dropna()
     return SpawnerRecruitData(name=name, broods=broods[complete], escapement=escapement)
+
+
+def _refuse_final_zeros(
+    source: YearlyTable,
+    column: Column | None,
+    recruits: np.ndarray,
+    wanted: np.ndarray,
+    spawners: np.ndarray,
+) -> None:
+    """A sum that is 0 for the latest broods is short for the ones before them too."""
+    returned = np.flatnonzero(recruits > 0)
+    zeros = np.flatnonzero(wanted & (recruits == 0) & (spawners > 0))
+    if len(returned) and len(zeros := zeros[zeros > returned[-1]]):
+        year = int(source.years[zeros[0]])
+        raise InputError(
+            f"{source.place(year, column)}: recruits are 0 from {year} on. If these broods have "
+            "yet to return, those just before them may be unfinished too. Give --years FIRST "
+            "LAST, ending with the last brood whose ages have all returned."
+        )
+
+
+def _notice_a_final_collapse(
+    source: YearlyTable, recruits: np.ndarray, spawners: np.ndarray, complete: np.ndarray
+) -> None:
+    """With no ages to show it, a brood that is still returning looks like a failed one."""
+    rows = np.flatnonzero(complete & (spawners > 0))
+    if len(rows) > 3 * _LATEST_BROODS:
+        rates = recruits[rows] / spawners[rows]
+        low = rates < _COLLAPSE * rates[:-_LATEST_BROODS].min()
+        source.notice(
+            np.isin(np.arange(len(complete)), rows[low]) & low[-1],
+            "broods {years} have far fewer recruits per spawner than any before. If they are "
+            "still returning, leave them out with --years.",
+        )
 
 
 def _from_ages(
@@ -85,6 +123,7 @@ def _from_ages(
         if agreement(total, sums):
             used = "the recruits of {years} are not the sum of their ages; the total is used."
             source.notice(differing & ~unfinished, used)
+        unfinished |= ~aged & (total == 0)  # a sum of blanks
     unfinished &= spawned
     source.notice(unfinished, "broods {years} still lack ages that matter, and are left out.")
     return total if has_total else sums, unfinished

@@ -23,13 +23,15 @@ _QUANTITIES = {
     "harvest": _set("harvest harvests harvested harv har hvst catch catches landings"),
     "run": _set("run runs"),
     "recruits": _set("recruits recruit recruitment recruitments recr recrs rec recs"),
-    "return": _set("return returns ret rets rtn rtns"),  # a brood's recruits, or a year's run
+    "return": _set(
+        "return returns ret rets rtn rtns rtrn rtrns"
+    ),  # a brood's recruits, or a year's run
 }
 _QUANTITY_OF = {word: quantity for quantity, words in _QUANTITIES.items() for word in words}
 _LETTERS = {"s": "escapement", "e": "escapement", "h": "harvest", "r": "recruits"}
 # Words that point to a quantity without naming it.
 _HINTS = {
-    "escapement": _set("efs passage parents"),
+    "escapement": _set("efs passage parents auc"),
     "harvest": _set("take comm commercial sport subsistence removals fishery"),
     "recruits": _set("progeny offspring production"),
 }
@@ -40,12 +42,17 @@ _FILLERS = _TOTALS | _BROOD | _set("n num number numbers no of fish size year yr
 _SCALES = _set("in thousands thousand millions million")
 # These say which fish or which estimate, and may still mean the whole of them.
 _DESCRIPTIVE = frozenset(SPECIES) | _set(
-    "salmon adult adults aeq wild natural estimate estimated est observed obs final annual "
-    "abundance expanded weir tower sonar"
+    "salmon adult adults aeq wild natural estimate estimates estimated est observed obs final "
+    "annual abundance exp expanded weir tower sonar"
+)
+# These make a count a part of the whole, or another measure of it, whatever else is said.
+_PARTS = _set(
+    "hatchery hatch enhanced female females fem male males effective eff jack jacks large small "
+    "peak aerial foot survey above below broodstock stray strays age early late origin"
 )
 _RATES = _set("rate er expl exploitation")
 _NOT_FISH = _RATES | _set(
-    "% / percent pct prop proportion ln log ratio per rp yield surplus var variance index idx exp "
+    "% / percent pct prop proportion ln log ratio per rp yield surplus var variance index idx "
     "factor goal lower upper lwr upr min max mean avg average forecast pred predicted fitted resid "
     "residual anomaly flag use exclude method type quality source comment comments note notes date "
     "timing length weight survival id code name cum cumulative msy smsy"
@@ -61,7 +68,8 @@ class Match(IntEnum):
 
     PLAIN = 0  # Total Escapement
     DESCRIBED = 1  # Wild Spawners
-    PARTIAL = 2  # Sport Harvest
+    OWNED = 2  # Alder Creek Spawners: the whole, unless another column is Birch Creek's
+    PARTIAL = 3  # Sport Harvest
 
 
 class Meaning(NamedTuple):
@@ -70,6 +78,9 @@ class Meaning(NamedTuple):
     match: Match = Match.PLAIN
     error: str | None = None  # "cv" or "sd"
     is_fish: bool = True  # False for a rate, a log, a goal and the like
+
+    def is_count_of(self, quantity: str) -> bool:
+        return self.quantity == quantity and not self.error
 
 
 @lru_cache(maxsize=4096)
@@ -112,7 +123,8 @@ def _meaning(said: tuple[str, ...]) -> Meaning:
         return Meaning("per_spawner", is_fish=False)
     if len(rest) < 4 and rest[-1:] in (["year"], ["yr"]) and "by" not in rest:
         return Meaning(is_fish=False)  # Return Year
-    if not _NOT_FISH.isdisjoint(rest):
+    # Exp spawners are expanded ones, but spawner exp is the factor that expands them.
+    if not _NOT_FISH.isdisjoint(rest) or rest[-1:] == ["exp"]:
         return Meaning(None if _RATES.isdisjoint(rest) else "rate", is_fish=False)
     if not _SCALES.isdisjoint(rest) or any(word.endswith("000") for word in rest):
         rest = _without_scale(rest)
@@ -126,8 +138,20 @@ def _meaning(said: tuple[str, ...]) -> Meaning:
         quantity = "recruits"
     own = {*_QUANTITIES[quantity], named[-1]}
     others = {word for word in rest if word not in own and word not in _FILLERS}
-    match = Match.PARTIAL if others - _DESCRIPTIVE else Match(bool(others))
-    return Meaning(quantity, match, error)
+    if not others - _DESCRIPTIVE:
+        return Meaning(quantity, Match(bool(others)), error)
+    is_whole = quantity in ("escapement", "recruits") and named[-1] not in _LETTERS
+    is_whole &= all(w.isalpha() and w not in _PARTS and w not in _QUANTITY_OF for w in others)
+    return Meaning(quantity, Match.OWNED if is_whole else Match.PARTIAL, error)
+
+
+def owner(header: str) -> tuple[str, ...]:
+    """The words that say whose count a header is of: a place or a species. None for a part."""
+    said = words(header)
+    if not _PARTS.isdisjoint(set(said) - {"early", "late"}) or any(map(str.isdigit, said)):
+        return ()
+    hints = frozenset().union(*_HINTS.values())
+    return tuple(w for w in said if w in SPECIES or not (w in _KNOWN or w in hints or len(w) < 2))
 
 
 def _without_scale(said: list[str]) -> list[str]:
@@ -144,3 +168,7 @@ def _unnamed(said: list[str], error: str | None) -> Meaning:
     if not error and not _TOTALS.isdisjoint(said) and _FILLERS.issuperset(said):
         return Meaning("total" if _BROOD.isdisjoint(said) else "recruits", Match.PARTIAL)
     return Meaning(error=error)
+
+
+def mentions(header: str, quantity: str) -> bool:
+    return not _QUANTITIES[quantity].isdisjoint(words(header))

@@ -74,7 +74,7 @@ class Roles:
 
 def answer(role: str, *columns: Column) -> str:
     """ROLE=HEADER as it is typed."""
-    header = "+".join(column.header for column in columns)
+    header = "+".join(column.written or column.header for column in columns)
     return f"{role}={header}" if re.fullmatch(r"[\w.+-]+", header) else f"{role}={quoted(header)}"
 
 
@@ -94,8 +94,17 @@ def sort_columns(table: Table, mapping: Mapping[str, str], *, by_brood: bool) ->
     in_family = {c for family in roles.families if family.says_age for c in family.columns}
     for column in rest:
         if column not in in_family and _may_hold_numbers(table, column):
-            roles.free[column] = meaning(column.header, column.bare_header)
+            roles.free[column] = _meaning_of(column)
     return roles
+
+
+def _meaning_of(column: Column) -> Meaning:
+    """A header that names nothing may be the second line of one: Escapement, then Frazer Lake."""
+    said = meaning(column.header, column.bare_header)
+    if said == Meaning() and column.unit:
+        joined = meaning(f"{column.unit} {column.header}")
+        return joined if joined.quantity in FISH else said
+    return said
 
 
 def _may_hold_numbers(table: Table, column: Column) -> bool:

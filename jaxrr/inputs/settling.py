@@ -270,7 +270,7 @@ class _Settler:
         elif self.sums.ends_early(values, escapement):
             how = "blank in the latest years, as recruits are"
         else:
-            how = "beside a brood year" if roles.by_brood else ""
+            how = "beside a brood year" * roles.by_brood or self.sums.foretells(values, escapement)
         if not how:
             other = answer("run", column) if can_be_run else f"recruits={NONE}"
             raise roles.question(column, _RUN_OR_RECRUITS, answer("recruits", column), other)

@@ -2,119 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from jaxrr.errors import InputError
 from jaxrr.inputs import unused
-from jaxrr.inputs.age_columns import age_families
 from jaxrr.inputs.arithmetic import Arithmetic
 from jaxrr.inputs.broods import read_broods
 from jaxrr.inputs.data import COUNTS, EscapementData, RunData, SpawnerRecruitData
-from jaxrr.inputs.headers import meaning
+from jaxrr.inputs.finding import PINK_AGE, only_age
+from jaxrr.inputs.request import ROW_ROLES, Request
 from jaxrr.inputs.roles import FISH, NONE, Roles
 from jaxrr.inputs.rules import MIN_BROODS, faults
 from jaxrr.inputs.run import read_run
 from jaxrr.inputs.settling import find_roles
 from jaxrr.inputs.shapes import MAX_AGE
-from jaxrr.inputs.stocks import Stock, split_lines, split_stocks
+from jaxrr.inputs.stocks import Stock
 from jaxrr.inputs.yearly import Origins, YearlyTable
 from jaxrr.salmon.generations import generation_time
 from jaxrr.salmon.harvest import harvest_rates
 from jaxrr.tables.findings import Reading
 from jaxrr.tables.grid import simplify
-from jaxrr.tables.keys import BROOD_YEAR_NAMES, FIRST_YEAR, LAST_YEAR, parse_year
-from jaxrr.tables.reader import Column, Table, TableSet, year_key
+from jaxrr.tables.keys import BROOD_YEAR_NAMES, parse_year
+from jaxrr.tables.reader import Column, Table
 
 SingleData = RunData | SpawnerRecruitData | EscapementData
-Needs = Literal["escapement", "broods"]
-PINK_AGE = 2
-_ROW_ROLES = ("year", "broodyear", "stock", "line")  # these say what a row is of
-
-
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """What the user said of a table. See `read_input`."""
-
-    columns: Mapping[str, str] = field(default_factory=dict)
-    years: Sequence[int] | None = None
-    age: int | None = None
-    needs: Needs | None = None
-
-    def __post_init__(self) -> None:
-        if self.years and self.years[0] > self.years[1]:
-            raise InputError("--years {} {}: give the earlier year first.".format(*self.years))
-        if self.age is not None and self.age not in range(1, MAX_AGE + 1):
-            raise InputError(f"--age is {self.age}; give a total age from 1 to {MAX_AGE}.")
-
-    def header(self, role: str) -> str | None:
-        return next((h for name, h in self.columns.items() if simplify(name) == role), None)
-
-    @property
-    def span(self) -> range:
-        first, last = self.years or (FIRST_YEAR, LAST_YEAR)
-        return range(first, last + 1)
-
-
-def find_stocks(tables: TableSet, request: Request, name: str) -> list[Stock]:
-    """Every stock in every table by year, with pink salmon as an odd and an even line."""
-    headers = [header for role in _ROW_ROLES[:2] if (header := request.header(role))]
-    key = year_key(*headers)
-    stocks = []
-    for sheet in (sheets := tables.with_key(key)):
-        table = Table(tables.grid(sheet), key, tables.options, tables.findings.about_rows(()))
-        if not headers and _is_beside_a_brood_year(table):
-            findings = tables.findings.about_rows(())
-            table = Table(table.grid, year_key(*BROOD_YEAR_NAMES), tables.options, findings)
-        years = [parse_year(cell) for cell in table.cells(table.key_column)]
-        for stock in split_stocks(table, years, request.header("stock")):
-            if len(sheets) > 1:
-                stock = stock.within(table.grid.name, "its table")
-            pooled = (request.header("line") or "").casefold() == NONE
-            has_lines = _only_age(stock, request, name)[0] == PINK_AGE and not pooled
-            stocks += split_lines(stock) if has_lines else [stock]
-    return stocks
-
-
-def _is_beside_a_brood_year(table: Table) -> bool:
-    """Whether a table with two columns of years holds recruits, rather than a year's run."""
-    named = {meaning(column.bare_header).quantity for column in table.columns}
-    has_brood_year = any(column.is_named(*BROOD_YEAR_NAMES) for column in table.columns)
-    return (
-        has_brood_year and bool(named & {"recruits", "return"}) and not named & {"run", "harvest"}
-    )
-
-
-def _only_age(stock: Stock, request: Request, name: str) -> tuple[int | None, str]:
-    """The age at which every fish returns, if that is known before the counts are read, and why."""
-    if request.age:
-        return request.age, "as given"
-    ages = [
-        age for family in age_families(stock.table.columns) if not family.of for age in family.ages
-    ]
-    seen = {
-        age.total
-        for age in ages
-        if len(ages) <= MAX_AGE and (stock.table.peek(age.column)[list(stock.rows)] > 0).any()
-    }
-    if len(seen) == 1:
-        return seen.pop(), "the only age with fish"
-    if not seen and stock.species(stock.table.grid.name, name) == "pink":
-        return PINK_AGE, "pink salmon"
-    return None, ""
 
 
 def read_stock(stock: Stock, request: Request, default_name: str) -> SingleData:
     """One stock's data. Whatever is wrong outside the years asked for blocks nothing."""
+    whole = stock.part()
     try:
-        return _read(stock, stock.part(), request, default_name)
-    except InputError:
+        return _read(stock, whole, request, default_name)
+    except InputError as error:
         if request.years is None:
-            raise
+            raise _with_years_to_use(error, stock, whole, request, default_name) from None
     cells = stock.table.cells(stock.table.key_column)
     first, last = request.years
     # Broods built from runs need the years in which they returned.
@@ -141,6 +66,24 @@ def read_stock(stock: Stock, request: Request, default_name: str) -> SingleData:
     raise fault
 
 
+def _with_years_to_use(
+    error: InputError, stock: Stock, table: Table, request: Request, default_name: str
+) -> InputError:
+    """The error, with the --years that get past it if only the first or last rows are at fault."""
+    faulty = table.findings.faulty_rows
+    years = map(parse_year, table.cells(table.key_column))
+    sound = {year: row not in faulty for year, row in zip(years, table.row_numbers, strict=True)}
+    kept = [year for year in sound if year and sound[year]]
+    if 2 * len(kept) <= len(sound) or len(kept) == len(sound) or "--years" in str(error):
+        return error
+    try:
+        read_stock(stock, replace(request, years=(min(kept), max(kept))), default_name)
+    except InputError:
+        return error
+    *others, last = error.problems
+    return InputError(*others, f"{last} Or use only --years {min(kept)} {max(kept)}.")
+
+
 def _no_such_years(table: Table, request: Request) -> InputError:
     first, last = request.span[0], request.span[-1]
     return InputError(f"--years {first} {last}: {table.place()} has no data in those years.")
@@ -153,15 +96,15 @@ def _read(stock: Stock, table: Table, request: Request, default_name: str) -> Si
         by_brood = key.is_named(*BROOD_YEAR_NAMES) or simplify(key.unit).startswith("brood")
         roles = find_roles(
             table,
-            {r: header for r, header in request.columns.items() if simplify(r) not in _ROW_ROLES},
+            {r: header for r, header in request.columns.items() if simplify(r) not in ROW_ROLES},
             by_brood=by_brood or request.header("broodyear") is not None,
             escapement_only=request.needs == "escapement",
         )
         origins = Origins(table.place())
         name = stock.name or default_name
-        data = _read_kind(roles, request, name, origins, _only_age(stock, request, default_name))
+        data = _read_kind(roles, request, name, origins, only_age(stock, request, default_name))
         origins.report(faults(data), findings)
-        unused.notice_flags(roles)
+        unused.notice_flags(roles, request.span)
         table.notice_unused()
     findings.raise_problems()
     assert data is not None
@@ -169,7 +112,7 @@ def _read(stock: Stock, table: Table, request: Request, default_name: str) -> Si
 
 
 def _read_kind(
-    roles: Roles, request: Request, name: str, origins: Origins, only_age: tuple[int | None, str]
+    roles: Roles, request: Request, name: str, origins: Origins, one_age: tuple[int | None, str]
 ) -> SingleData:
     counts = set(roles.named).intersection(COUNTS)
     has_run = len(counts) > 1 or bool(roles.indices and counts - {"escapement"})
@@ -180,7 +123,7 @@ def _read_kind(
         has_recruits = bool(roles.brood_ages) or "recruits" in roles.named
         if "escapement" in counts and has_recruits and (asked or not has_ages):
             return _read_broods(roles, request, name, origins)
-        age, why = only_age
+        age, why = one_age
         if has_run and not (age or roles.ages) and _skips_alternate_years(roles):
             age, why = PINK_AGE, "the counts are 2 years apart, as pink salmon's are"
         if has_run and (age or has_ages) and roles.chosen.get("ages") != NONE:

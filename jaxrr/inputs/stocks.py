@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 from statistics import median
 
@@ -70,10 +70,18 @@ class Stock:
         return None
 
 
-def split_stocks(table: Table, keys: Sequence[Hashable], header: str | None = None) -> list[Stock]:
+def split_stocks(
+    table: Table,
+    keys: Sequence[Hashable],
+    header: str | None = None,
+    *,
+    ignoring: Collection[Column] = (),
+) -> list[Stock]:
     """The table's stocks. `keys` say what each row is of, and `header` is the user's own choice."""
     labels = {
-        column: _labels(table, column) for column in table.columns if _is_label(table, column)
+        column: _labels(table, column)
+        for column in table.columns
+        if column not in ignoring and _is_label(table, column)
     }
     if header is None:
         telling = _telling_columns(table, keys, labels)

@@ -6,8 +6,9 @@ import numpy as np
 
 from jaxrr.errors import InputError
 from jaxrr.inputs.arithmetic import Arithmetic
-from jaxrr.inputs.headers import words
+from jaxrr.inputs.headers import mentions, words
 from jaxrr.inputs.roles import NONE, ROLE_HELP, Roles, answer
+from jaxrr.salmon.seasons import MUCH_FILLED
 from jaxrr.tables.findings import listed, spans
 from jaxrr.tables.reader import Column
 
@@ -24,7 +25,21 @@ def require_escapement(roles: Roles, *, derivable: bool) -> None:
         return
     sums = Arithmetic(roles.table)
     likely = [column for column in roles.candidates("escapement") if sums.has_values(column)]
-    raise _lacking(roles, "escapement or spawners", "escapement", likely)
+    figures = [c for c, said in roles.free.items() if c.header and not said.error]
+    figures = list(filter(sums.has_values, figures))
+    if not any(map(sums.has_values, roles.table.columns)):
+        raise InputError(f"{roles.table.place()}: there are years but no numbers beside them.")
+    unknown = [c for c in figures if roles.free[c].is_fish and not roles.free[c].quantity]
+    hinted = [column for column in figures if mentions(column.header, "escapement")]
+    error = _lacking(roles, "escapement or spawners", "escapement", likely or hinted or unknown)
+    if (
+        len(unknown) > 1
+        and len(unknown) >= len(figures) - 1
+        and not (roles.named or roles.families)
+    ):
+        advice = " If each column is one stock's escapement, give --stock NAME or --stock all."
+        raise InputError(f"{error}{advice}")
+    raise error
 
 
 def _lacking(roles: Roles, what: str, role: str, likely: list[Column]) -> InputError:
@@ -105,15 +120,21 @@ def _ask(roles: Roles, role: str, likely: list[Column], *, also_summed: bool = F
     raise roles.question(likely[0], doubt, *offered, f"{role}={NONE}")
 
 
-def notice_flags(roles: Roles) -> None:
-    """A column such as `UseFlag` marks rows that its authors would leave out."""
+def notice_flags(roles: Roles, years: range) -> None:
+    """A column such as `UseFlag`, or our own `share_filled`, marks rows to think twice about."""
     sums = Arithmetic(roles.table)
-    counted = ~np.isnan(sums[roles.named.get("escapement")] + sums[roles.named.get("recruits")])
+    fish = [sums[roles.named[role]] for role in ("escapement", "recruits") if role in roles.named]
+    counted = ~np.isnan(np.sum(fish, axis=0)) & np.isin(sums.years, years)
     for column in roles.free:
         values = sums[column]
         is_flag = _FLAG_WORDS.issuperset(words(column.header)) and not (values > 1).any()
-        if column.header and is_flag and (marked := counted & (values == 0)).any():
+        if column.is_named("share_filled"):
+            marked, said = counted & (values > MUCH_FILLED), f"over {MUCH_FILLED:.0%}"
+        else:
+            marked, said = counted & (values == 0) & bool(column.header and is_flag), "0"
+        if marked.any():
             roles.table.findings.notice(
-                f"{roles.table.place(column=column)}: this is 0 in {spans(sums.years[marked])}, "
-                "but those rows are used. To leave them out, give --years or blank their counts."
+                f"{roles.table.place(column=column)}: this is {said} in "
+                f"{spans(sums.years[marked])}, but those rows are used. To leave them out, give "
+                "--years or blank their counts."
             )

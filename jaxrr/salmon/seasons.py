@@ -14,6 +14,7 @@ from jaxrr.salmon.sonar_samples import by_date_and_bank
 
 Fill = Literal["interpolate", "timing", "zero"]
 METHODS = {"interpolate": "interpolated", "timing": "from timing", "zero": "taken as zero"}
+MUCH_FILLED = 0.2  # of a season's passage
 _SHORTEST_OFF_SEASON = pd.Timedelta(days=90)
 _MOST_ROUNDS = 20_000
 

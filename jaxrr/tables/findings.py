@@ -22,6 +22,12 @@ class Reading(NamedTuple):
         return f"{self.role}: {self.source}" + (f" ({self.evidence})" if self.evidence else "")
 
 
+class Place(str):
+    """Where something is, in words. It remembers the file's row number, if it is in one row."""
+
+    row: int | None = None
+
+
 class Findings:
     """Problems stop a read once all are known; notices travel with the result."""
 
@@ -45,7 +51,11 @@ class Findings:
 
     def problem(self, place: str, message: str, *, row: int | None = None) -> None:
         """`row` is the file's row number, for a problem that harms that row alone."""
-        self._problems[f"{place}: {message}"] = row
+        self._problems[f"{place}: {message}"] = row or getattr(place, "row", None)
+
+    @property
+    def faulty_rows(self) -> set[int]:
+        return set(filter(None, self._problems.values()))
 
     def about_rows(self, rows: Container[int]) -> Findings:
         """A copy, less the problems of other rows."""

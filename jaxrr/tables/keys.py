@@ -29,6 +29,10 @@ _TIME_OF_DAY = re.compile(r"[ T]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z)?$", re.I
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 
 
+class UnclearDateError(CellError):
+    """A date that one option would settle, along with every other like it."""
+
+
 @dataclass(frozen=True)
 class Key:
     """How to know a table's key column, by its header, and its data rows, by their key."""
@@ -140,9 +144,12 @@ def parse_date(cell: Cell, day_first: bool | None, year: int | None) -> datetime
     if not found or (day_first is not None and day_first not in found):
         raise CellError(f"{quoted(cell)} is not a date. Write it like 2011-07-14.")
     if year is None and found != _dates(cell, 2004):
-        raise CellError(f"{quoted(cell)} has no year. Write it like 2011-07-14.")
+        raise UnclearDateError(
+            f"{quoted(cell)} has no year. Write it like 2011-07-14, or give --year."
+        )
     if day_first is None and len(set(found.values())) > 1:
-        raise CellError(
-            f"{quoted(cell)} may be {found[False]} or {found[True]}. Write it in one of those ways."
+        raise UnclearDateError(
+            f"{quoted(cell)} may be {found[False]} or {found[True]}. Write it in one of those "
+            "ways, or give --dates month-first or --dates day-first."
         )
     return next(iter(found.values())) if day_first is None else found[day_first]

@@ -14,7 +14,7 @@ from jaxrr.tables.numbers import is_missing, is_number
 
 SUMMARY = re.compile(
     r"\b(averages?|avg|ave|means?|median|(sub)?totals?|sum|min(imum)?|max(imum)?|contrast|"
-    r"percentile|std|stdev)\b",
+    r"percentile|std|stdev|st\.? dev|variance)\b|^(n|count|sd|se|cv|range):?$",
     re.IGNORECASE,
 )
 SCALED = re.compile(
@@ -34,6 +34,7 @@ class Column:
     position: int
     header: str
     unit: str = ""  # text directly above or below the header
+    written: str = ""  # the header in the file, if it is being read as another
 
     @property
     def bare_header(self) -> str:
@@ -47,7 +48,8 @@ class Column:
     @property
     def title(self) -> str:
         """The column as a message names it."""
-        return quoted(self.header) if self.header else f"column {column_letters(self.position)}"
+        header = self.written or self.header
+        return quoted(header) if header else f"column {column_letters(self.position)}"
 
     @property
     def scale(self) -> float:
@@ -57,7 +59,7 @@ class Column:
         return 1e6 if re.search(r"mil|\^6", said[0], re.IGNORECASE) else 1e3
 
     def is_named(self, *names: str) -> bool:
-        own = {simplify(self.header), simplify(self.bare_header)} - {""}
+        own = set(map(simplify, (self.header, self.bare_header, self.written))) - {""}
         return any(name == self.header or simplify(name) in own for name in names)
 
 

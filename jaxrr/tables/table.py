@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import datetime
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -13,9 +14,9 @@ import numpy as np
 from jaxrr.errors import InputError
 from jaxrr.tables import layout, shifts
 from jaxrr.tables.decimal_mark import DecimalMark
-from jaxrr.tables.findings import Findings, Reading, listed, quoted, spans
+from jaxrr.tables.findings import Findings, Place, Reading, listed, quoted, spans
 from jaxrr.tables.grid import Cell, Grid, ReadOptions, as_text, column_letters
-from jaxrr.tables.keys import Key, evident_day_order, parse_date, parse_year
+from jaxrr.tables.keys import Key, UnclearDateError, evident_day_order, parse_date, parse_year
 from jaxrr.tables.layout import Column
 from jaxrr.tables.numbers import (
     CellError,
@@ -30,6 +31,8 @@ from jaxrr.tables.numbers import (
 _MOST_REPEATS_LISTED = 5
 _LONGEST_STEP_AHEAD = 2  # years, from any row to one in the future
 _LONGEST_FIRST_STEP = 75
+
+Sources = Sequence[tuple[int, Column] | None]  # each cell's row and column in another table
 
 
 class Table:
@@ -63,8 +66,12 @@ class Table:
             if column != self.key_column and (column.header or any(c != "" for c in cells))
         ]
         self._used: set[Column] = set()
+        # The file's row number and column for each cell, in columns that were rearranged.
+        self._moved: dict[Column, list[tuple[int, Column] | None]] = {}
         whole = [self._cells[column] for column in self.columns]
         self._decimal = cache(lambda: DecimalMark(whole, grid, options.decimal))
+        # Parts keep these, since a few rows may not show what the whole table does.
+        self._day_order = cache(lambda column: evident_day_order(set(self._cells.get(column, ()))))
         for notice in grid.notices:
             findings.notice(notice)
         if not self.key_column.is_named(*key.names):
@@ -81,12 +88,49 @@ class Table:
         part._cells = {
             column: [cells[row] for row in rows] for column, cells in self._cells.items()
         }
+        part._moved = {
+            column: [cells[row] for row in rows] for column, cells in self._moved.items()
+        }
         part._used = set(self._used)
         # A row with no valid key may belong with the data row on either side of it.
         edges = [self.header_row, *self.row_numbers, max(self.grid.rows) + 1]
         near = {n for row in rows for n in range(edges[row] + 1, edges[row + 2])}
+        near.update(part.row_numbers, (at[0] for each in part._moved.values() for at in each if at))
         part.findings = self.findings.about_rows(near)
         return part
+
+    def rearranged(
+        self,
+        key_column: Column,
+        keys: Sequence[Cell],
+        rows: Sequence[int],
+        sources: Mapping[Column, Sources],
+    ) -> Table:
+        """A table of this one's cells, which messages still place where the file has them.
+
+        Each new row has one of `keys`, and is cited as one of this table's `rows`.
+        """
+        new = copy.copy(self)
+        new.key_column, new.columns, new._used = key_column, list(sources), set()
+        new.row_numbers = [self.row_numbers[row] for row in rows]
+        new._cells, new._moved = {key_column: list(keys)}, {}
+        for column, cells in sources.items():
+            new._cells[column] = [self._cells[at[1]][at[0]] if at else "" for at in cells]
+            new._moved[column] = [at and self._in_file(*at) for at in cells]
+        return new
+
+    def with_headers(self, headers: Mapping[Column, str]) -> Table:
+        """The table with some columns read as if they had these headers."""
+        new = copy.copy(self)
+        renamed = {c: replace(c, header=text, written=c.header) for c, text in headers.items()}
+        new.columns = [renamed.get(column, column) for column in self.columns]
+        new._cells = {renamed.get(c, c): cells for c, cells in self._cells.items()}
+        new._moved = {renamed.get(c, c): cells for c, cells in self._moved.items()}
+        return new
+
+    def _in_file(self, row: int, column: Column) -> tuple[int, Column]:
+        moved = self._moved[column][row] if column in self._moved else None
+        return moved or (self.row_numbers[row], column)
 
     def summed(self, columns: Sequence[Column]) -> Column:
         """A new column, the sum of these. It is blank only where all of them are."""
@@ -112,13 +156,17 @@ class Table:
 
     def place(self, row: int | None = None, column: Column | None = None) -> str:
         """Where a cell, a row, a column or the whole table is, for a message."""
-        parts = [self.grid.place]
+        parts, number = [self.grid.place], None
         if row is not None:
-            parts.append(f"row {self.row_numbers[row]}")
-        if column is not None:
-            header = f" {quoted(column.header)}" if column.header else ""
+            number, found = self._in_file(row, column or self.key_column)
+            parts.append(f"row {number}")
+            column = column and found
+        if column is not None and column.position >= 0:
+            header = f" {column.title}" if column.header else ""
             parts.append(f"column {column_letters(column.position)}{header}")
-        return ", ".join(parts)
+        place = Place(", ".join(parts))
+        place.row = number
+        return place
 
     def problem(self, row: int, column: Column, message: str) -> None:
         self.findings.cell_problem(self.place(row, column), message)
@@ -144,7 +192,7 @@ class Table:
         return column
 
     def describe_columns(self) -> str:
-        headers = [quoted(c.header) for c in (self.key_column, *self.columns) if c.header]
+        headers = [c.title for c in (self.key_column, *self.columns) if c.header]
         return f"The columns are {listed(headers)}."
 
     def cells(self, column: Column) -> list[Cell]:
@@ -180,12 +228,15 @@ class Table:
         cells = self._use(column)
         day_first = self.options.day_first
         if day_first is None:
-            day_first = evident_day_order(cells)
+            day_first = self._day_order(column or self.key_column)
         dates: list[datetime.date | None] = [None] * len(cells)
         years = year if isinstance(year, Sequence) else [year] * len(cells)
         for row, cell in enumerate(cells):
             try:
                 dates[row] = None if is_missing(cell) else parse_date(cell, day_first, years[row])
+            except UnclearDateError as error:
+                place = self.place(row, column or self.key_column)
+                self.findings.cell_problem(place, str(error), once_for=self.place(column=column))
             except CellError as error:
                 self.problem(row, column or self.key_column, str(error))
         return dates

@@ -1,0 +1,170 @@
+"""Which column is what: by the words of its header, and by the table's own arithmetic."""
+
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from jaxrr.errors import InputError
+from jaxrr.inputs.headers import meaning
+from jaxrr.sources import read_input
+
+SHARES = {4: 0.3, 5: 0.7}
+
+
+def history(seed=1, n=36):
+    """A Ricker stock whose broods return at two ages, by year."""
+    rng = np.random.default_rng(seed)
+    recruits, rows = dict(enumerate(rng.uniform(5e3, 2e4, 5), 1975)), {}
+    for year in range(1980, 1980 + n):
+        run = round(sum(share * recruits[year - age] for age, share in SHARES.items()))
+        spawners = round(run * rng.uniform(0.3, 0.7))
+        recruits[year] = round(spawners * np.exp(1.8 - 1e-4 * spawners + rng.normal(0, 0.5)), -1)
+        rows[year] = {"S": spawners, "H": run - spawners, "N": run, "R": recruits[year]}
+    return pd.DataFrame.from_dict(rows, "index", dtype=float).rename_axis("Year")
+
+
+STOCK = history()
+BY_AGE = pd.DataFrame({f"age {age}": share * STOCK.R for age, share in SHARES.items()})
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("roles") / "stock.csv"
+
+    def read_frame(table, **options):
+        pd.DataFrame(table).to_csv(path)
+        return read_input(path, **options)
+
+    return read_frame
+
+
+def assert_broods(data, rows=STOCK):
+    np.testing.assert_allclose(data.broods[["spawners", "recruits"]], rows[["S", "R"]])
+
+
+@pytest.mark.parametrize(
+    ("quantity", "headers"),
+    [
+        ("escapement", "spwn,Escap.,TotalEscapement,total_broodyr_spawners,ESCP,Kenai Esc"),
+        ("recruits", "rec,Total Recruits,NTotRec,Rec_total,AEQ_recruitment,Brood Return"),
+        ("return", "Returns,RTRN,total return"),
+        ("harvest", "Catch,harv,Total.Harvest"),
+        (None, "Harvest %,ln(R),SpnExp,Return Year,Escapement goal,recreation,Description"),
+    ],
+)
+def test_headers_are_read_by_their_words(quantity, headers):
+    assert {meaning(header).quantity for header in headers.split(",")} == {quantity}
+
+
+@given(st.permutations("SHNR"), st.sampled_from(["Returns", "Total Return", "rtn"]), st.booleans())
+def test_the_years_run_is_never_taken_for_recruits(read, order, header, has_recruits):
+    names = {"S": "Spawners", "H": "Catch", "N": header, "R": "Recruits"}
+    frame = STOCK[[name for name in order if has_recruits or name != "R"]].rename(columns=names)
+    data = read(frame)
+    if has_recruits:
+        assert_broods(data)
+    else:
+        np.testing.assert_allclose(data.harvest_rate, STOCK.H / STOCK.N)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_run_with_nothing_to_check_it_by_is_asked_about(read, seed):
+    stock = history(seed)
+    with pytest.raises(InputError, match="--column recruits=Return or --column run=Return"):
+        read({"Spawner": stock.S, "Return": stock.N})
+
+
+def test_returns_that_never_fall_short_are_known_by_the_later_escapements(read):
+    rows = STOCK.assign(S=STOCK.S / 10)
+    data = read({"Spawner": rows.S, "Return": rows.R})
+    assert_broods(data, rows)
+    assert "escapement 5 years later" in str(data.readings[-1])
+
+
+@pytest.mark.parametrize(
+    ("columns", "doubt"),
+    [
+        ({"esc": STOCK.S, "catch": STOCK.H, "recruits": STOCK.N}, "looks like each year's run"),
+        ({"esc": STOCK.S, "Recruits": STOCK.R, "rec": STOCK.R * 2}, "both read as recruits"),
+        ({"esc": STOCK.S, "recruit50": STOCK.R}, "more than a percentile goal"),
+        ({"female spawners": STOCK.S, "rec": STOCK.R, "x": STOCK.H}, "if that is what it holds"),
+        ({"esc": STOCK.S, "rec": STOCK.R * 1.5, "Total": STOCK.R, **BY_AGE}, "fits better"),
+    ],
+)
+def test_a_doubt_stops_the_read_and_each_answer_offered_settles_it(read, columns, doubt):
+    with pytest.raises(InputError, match=doubt) as raised:
+        read(columns)
+    answers = re.findall(r'--column (\w+=(?:"[^"]+"|\w+))', str(raised.value))
+    assert answers
+    for role, header in (shlex.split(answer)[0].split("=") for answer in answers):
+        data = read(columns, columns={role: header})
+        assert header == "none" or f'"{header}"' in [each.source for each in data.readings]
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        "Age 4 Recruits,Age 5 Recruits",
+        "R1.2,R1.3",
+        "recruits_age42,recruits_age52",
+        "1.2,1.3 or 2.2",
+    ],
+)
+def test_recruits_by_age_are_summed(read, headers):
+    ages = BY_AGE.set_axis(headers.split(","), axis=1)
+    assert_broods(read(ages.assign(esc=STOCK.S).rename_axis("byr")))
+
+
+@pytest.mark.parametrize("unseen", [np.nan, 0])
+@pytest.mark.parametrize("has_total", [False, True])
+def test_unfinished_broods_are_left_out_but_a_negligible_age_costs_nothing(read, unseen, has_total):
+    ages = BY_AGE.assign(**{"age 6": STOCK.R / 1000})
+    for age in (4, 5, 6):
+        ages.loc[ages.index + age > 2017, f"age {age}"] = unseen
+    ages.loc[1990, "age 6"] = np.nan
+    total = {"recruits": ages.sum(axis=1)} if has_total else {}
+    data = read(ages.assign(spawners=STOCK.S, **total).rename_axis("brood_year"))
+    assert data.broods.index.tolist() == list(range(1980, 2013))
+    assert "still lack ages that matter" in " ".join(data.notices)
+
+
+def test_totals_that_dwindle_to_nothing_are_not_fitted_unasked(read):
+    columns = {"spawners": STOCK.S, "recruits": STOCK.R * [*[1] * 33, 0.01, 0, 0]}
+    with pytest.raises(InputError, match=r"0 from 2014 on.*may be unfinished"):
+        read(columns)
+    assert "broods 2013 have far fewer" in " ".join(read(columns, years=(1980, 2013)).notices)
+
+
+def test_a_fault_in_the_last_rows_comes_with_the_years_that_avoid_it(read):
+    columns = {
+        "spawners": STOCK.S,
+        "recruits": STOCK.R.astype(object).mask(STOCK.index > 2013, "#REF!"),
+    }
+    with pytest.raises(InputError, match=r"--years 1980 2013\.$"):
+        read(columns)
+    assert_broods(read(columns, years=(1980, 2013)), STOCK.loc[:2013])
+
+
+def test_counts_headed_thousands_are_multiplied_out(read):
+    assert_broods(read({"Spawners (1000s)": STOCK.S / 1e3, "Recruits (1000s)": STOCK.R / 1e3}))
+    with pytest.raises(InputError, match="the header says"):
+        read({"Spawners (1000s)": STOCK.S / 1e3, "Recruits": STOCK.R})
+
+
+@pytest.mark.parametrize(
+    ("typed", "message"),
+    [
+        ("2203", "row 4.*2203 is in the future"),
+        ("37622", "Excel's number for the date 2003-01-01"),
+        ("1905-06-25", "how Excel shows 2003"),
+    ],
+)
+def test_a_mistyped_year_is_explained(file, typed, message):
+    rows = [f"{typed if year == 2003 else year},{year}" for year in range(2001, 2009)]
+    with pytest.raises(InputError, match=message):
+        read_input(file("year,escapement", *rows))

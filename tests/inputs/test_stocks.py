@@ -1,0 +1,142 @@
+"""Many stocks in one input, in each of the layouts that people use."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from jaxrr.errors import InputError
+from jaxrr.sources import read_input, read_stocks
+
+RNG = np.random.default_rng(5)
+TIDY = pd.DataFrame(
+    {
+        "stock": np.repeat(["Alder", "Birch"], 10),
+        "year": np.tile(range(2001, 2011), 2),
+        "spawners": RNG.integers(1000, 9000, 20),
+        "recruits": 10 * RNG.integers(300, 2000, 20),
+    }
+)
+LONG = TIDY.melt(["stock", "year"], var_name="parameter")
+SIDE_BY_SIDE = TIDY.pivot(index="year", columns="stock")
+LAYOUTS = {
+    "rows": TIDY,
+    "shuffled": TIDY.sample(frac=1, random_state=1),
+    "named once": TIDY.assign(stock=TIDY.stock.mask(TIDY.stock.duplicated())),
+    "with an id": TIDY.assign(stock_id=np.repeat([7, 9], 10), region="North"),
+    "any header": TIDY.rename(columns={"stock": "who"}),
+    "a row a quantity": LONG,
+    "a row an age": pd.concat(
+        TIDY.assign(age=age, recruits=TIDY.recruits * tenths // 10)
+        for age, tenths in (("1.2", 3), ("1.3", 7))
+    ),
+    "years across": LONG.pivot(index=["stock", "parameter"], columns="year").value.reset_index(),
+    "side by side": SIDE_BY_SIDE.set_axis(
+        [f"{stock} {what}" for what, stock in SIDE_BY_SIDE], axis=1
+    ).reset_index(),
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(frame, name="table.csv"):
+        frame.to_csv(tmp_path / name, index=False)
+        return tmp_path / name
+
+    return save
+
+
+def assert_is(data, stock):
+    rows = TIDY[TIDY.stock == stock].set_index("year")[["spawners", "recruits"]]
+    assert data.broods[["spawners", "recruits"]].to_dict() == rows.to_dict()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_same_stocks(saved, layout):
+    path = saved(LAYOUTS[layout])
+    stocks = read_stocks(path)
+    assert sorted(stocks) == ["Alder", "Birch"]
+    for name, data in stocks.items():
+        assert_is(data, name)
+    assert_is(read_input(path, stock="birch"), "Birch")
+    with pytest.raises(InputError, match=r'2 stocks: "\w+", "\w+"\. Choose one with --stock'):
+        read_input(path)
+
+
+@pytest.mark.parametrize(
+    ("layout", "place"),
+    [
+        ("rows", 'row 14, column D "recruits"'),
+        ("a row a quantity", 'row 34, column D "value"'),
+        ("years across", 'row 4, column E "2003"'),
+        ("side by side", 'row 4, column E "Birch recruits"'),
+    ],
+)
+def test_a_bad_cell_is_placed_in_the_file_and_harms_no_other_stock(saved, layout, place):
+    path = saved(LAYOUTS[layout].replace(TIDY.recruits[12], "many"))
+    stocks = read_stocks(path)
+    assert_is(stocks["Alder"], "Alder")
+    assert f'{place}: "many" is not a number' in str(stocks["Birch"])
+
+
+def test_a_sheet_for_each_stock(tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        for name, rows in TIDY.groupby("stock"):
+            rows.drop(columns="stock").to_excel(book, sheet_name=name, index=False)
+    assert_is(read_input(tmp_path / "book.xlsx", stock="Birch"), "Birch")
+
+
+def test_stocks_that_share_no_year_are_still_not_pooled(saved):
+    path = saved(TIDY.assign(year=range(1991, 2011)).rename(columns={"stock": "species"}))
+    assert list(read_stocks(path)) == ["Alder", "Birch"]
+
+
+def test_labels_narrow_the_choice(saved):
+    path = saved(pd.concat([TIDY.assign(species="Coho"), TIDY.assign(species="Chum")]))
+    assert list(read_stocks(path, stock="chum")) == ["Alder / Chum", "Birch / Chum"]
+    assert read_input(path, stock=["Coho", "Birch"]).name == "Birch / Coho"
+    with pytest.raises(InputError, match=r'no stock "Cedar"\. It has "Alder / Coho"'):
+        read_input(path, stock="Cedar")
+
+
+def test_one_species_escapement_never_meets_anothers_harvest(file):
+    rows = [f"{2000 + n},{100 * n},{50 * n},{300 * n}" for n in range(1, 7)]
+    path = file("year,Chum escapement,Coho escapement,Chum harvest", *rows)
+    assert read_input(path, columns={"escapement": "Coho escapement"}).harvest_rate is None
+    assert (read_input(path, stock="chum").harvest_rate == 0.75).all()
+
+
+def test_bare_names_are_stocks_only_when_asked(saved):
+    path = saved(SIDE_BY_SIDE.spawners.reset_index())
+    with pytest.raises(InputError, match="If each column is one stock's escapement, give --stock"):
+        read_input(path)
+    data = read_input(path, stock="Birch")
+    assert data.escapement.tolist() == TIDY.spawners[10:].tolist()
+    assert "taken as escapement" in data.notices[0]
+
+
+def test_pink_salmon_are_two_lines(saved):
+    path = saved(TIDY[:10].assign(stock="Alder pink"))
+    lines = read_stocks(path)
+    assert lines["odd"].broods.index.tolist() == list(range(2001, 2011, 2))
+    assert lines["even"].broods.index.tolist() == list(range(2002, 2011, 2))
+    assert_is(read_input(path, columns={"line": "none"}), "Alder")
+
+
+def test_any_one_age_needs_no_age_columns(saved):
+    rows = TIDY[:10].rename(columns={"recruits": "harvest"})
+    data = read_input(saved(rows), age=3)
+    assert data.ages.to_dict("list") == {3: [1.0] * 10}
+    assert data.counts.harvest.tolist() == rows.harvest.tolist()
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["date,count", *(f"2021-07-0{day},5" for day in range(1, 9))],
+        ["date,count,year", *(f"2021-07-0{day},5,2021" for day in range(1, 9))],
+        ["Date,2018,2019,2020,2021", *(f"{day}-Jul,5,6,7,8" for day in range(1, 9))],
+    ],
+)
+def test_daily_counts_are_sent_to_the_command_for_them(file, lines):
+    with pytest.raises(InputError, match=r"counts by day.*jaxrr sonar"):
+        read_input(file(*lines))
