@@ -24,19 +24,9 @@ if TYPE_CHECKING:
 
 _PERCENTILE = ("measurement_error", "harvest_rate", "percentiles")
 _ANY_METHOD = (
-    *(
-        "input",
-        "column",
-        "sheet",
-        "decimal",
-        "encoding",
-        "stock",
-        "age",
-        "device",
-        "no_cache",
-        "seed",
-    ),
-    *("goal", "escapement", "years", "out", "figure_format", "quiet", "command_line"),
+    *("input", "column", "sheet", "decimal", "encoding", "stock", "years", "age"),
+    *("device", "no_cache", "seed", "goal", "escapement"),
+    *("out", "figure_format", "quiet", "command_line"),
 )
 
 
@@ -100,7 +90,7 @@ def _run_all(args: argparse.Namespace) -> int:
         check_writable(args.out)
 
     def run_one(own: argparse.Namespace, data: StockData) -> StockSummary:
-        own.quiet, padding = True, {}
+        padding = {}
         if isinstance(data, RunData | SpawnerRecruitData):
             from jaxrr.analysis.modelling import shared_length
 
@@ -175,6 +165,7 @@ def _summary(result: Assessment) -> StockSummary:
         *result.years,
         **figures,
         message=" ".join(message for _, message in wording.concerns(result)),
+        notes=" ".join(result.notices),
         file="report.html",
     )
 

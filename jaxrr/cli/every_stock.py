@@ -59,21 +59,23 @@ def run_each(
     stocks: Stocks,
     run_one: Callable[[argparse.Namespace, AnyData], StockSummary],
 ) -> int:
-    """`run_one` gets `out` as the stock's own folder, and what it prints is dropped."""
+    """`run_one` gets `out` as the stock's own folder, and only its progress is shown."""
     from jaxrr.report import index
 
     folders, summaries = index.folder_names(stocks), []
     for number, (name, data) in enumerate(stocks.items(), start=1):
-        if command == "assess" and not args.quiet:
+        if shows_progress := command == "assess" and not args.quiet:
             print(f"Stock {number} of {len(stocks)}: {name}", file=sys.stderr, flush=True)
         out = None if args.out is None else str(Path(args.out) / folders[name])
         try:
             if isinstance(data, InputError):
                 raise data
-            with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            progress = sys.stderr if shows_progress else io.StringIO()
+            with redirect_stdout(io.StringIO()), redirect_stderr(progress):
                 summary = run_one(argparse.Namespace(**vars(args) | {"out": out}), data)
             file = f"{folders[name]}/{summary.file}" if out else ""
-            summary = summary._replace(stock=name, read_as=_read_as(data), file=file)
+            notes = summary.notes.replace(f"{args.input}: ", "")
+            summary = summary._replace(stock=name, notes=notes, read_as=_read_as(data), file=file)
         except Exception as error:  # one stock must not cost the others
             summary = index.StockSummary(name, "error", message=in_brief(error))
         summaries.append(summary)
@@ -86,6 +88,8 @@ def run_each(
     print()
     for each in filter(lambda summary: summary.message, summaries):
         print(f"{each.stock} ({each.status}): {each.message}")
+    if any(summary.notes for summary in summaries):
+        print("\nWith --out, stocks.csv and index.html say what was left out of each stock.")
 
     def write_index(path: Path) -> None:
         page = index.render_index(Path(args.input).name, command, summaries)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxrr.cli import common as shared
 from jaxrr.cli import every_stock
@@ -23,8 +23,10 @@ if TYPE_CHECKING:
 
     from jaxrr.inputs.data import StockData
     from jaxrr.report.index import StockSummary
+    from jaxrr.salmon.bootstrap import Bootstrap
     from jaxrr.salmon.classical import SpawnerRecruitFit
     from jaxrr.salmon.goal_range import GoalRange
+    from jaxrr.salmon.goals import GoalAnalysis
 
 MOST_REPLICATES = 1_000_000
 
@@ -57,18 +59,25 @@ def run(args: argparse.Namespace) -> int:
     if not 2 <= args.replicates <= MOST_REPLICATES:
         raise InputError(f"--replicates is {args.replicates}; give 2 to {MOST_REPLICATES}.")
     if every_stock.is_asked(args):
-        return every_stock.run_each(args, "ricker", every_stock.read_all(args, "broods"), _run_one)
-    return int(_run_one(args, read_from_arguments(args, "broods")).is_faulty)
+        return every_stock.run_each(args, "ricker", every_stock.read_all(args, "broods"), _in_brief)
+    return _in_full(args, read_from_arguments(args, "broods"))
 
 
-def _run_one(args: argparse.Namespace, data: StockData) -> StockSummary:
-    from jaxrr.analysis.goal_tables import goal_tables
+class _Result(NamedTuple):
+    fit: SpawnerRecruitFit
+    replicates: Bootstrap
+    goals: GoalAnalysis
+    found: GoalRange
+    tables: dict[str, pd.DataFrame]
+    scale_cautions: list[str]
+    facts: dict[str, Any]  # for run.json
+
+
+def _analyse(args: argparse.Namespace, data: StockData, past: StockData) -> _Result:
     from jaxrr.analysis.observed import classical_notices, observed_broods, observed_escapement
-    from jaxrr.inputs.draws import labelled_draws
     from jaxrr.salmon.bootstrap import bootstrap
     from jaxrr.salmon.classical import fit_spawner_recruit
 
-    past = read_past_escapements(args) or data
     with shared.about(args.input):
         broods = observed_broods(
             data, incomplete=args.incomplete, most_extrapolated=args.most_extrapolated
@@ -92,25 +101,44 @@ def _run_one(args: argparse.Namespace, data: StockData) -> StockSummary:
         )
     goals = replicates.goals()
     found = goals.goal_range(*goal_criteria(args))
-    escapement = observed_escapement(past)
     tables = {
         "estimates": replicates.summary(args.level),
         "diagnostics": fit.diagnostics(spawner_cv),
         "residuals": fit.residuals().reset_index(),
-        "autocorrelation": fit.autocorrelation(),
         "brood_table": broods.reset_index(),
         "eggers_range": fit.eggers_table(),
-        "draws": labelled_draws(
-            replicates.draws,
-            curve=args.curve,
-            bias_correction=fit.bias_correction,
-            trusted=not fit.faults,
-        ),
-        **goal_tables(goals, found, proposed=args.goal, escapement=escapement, level=args.level),
+        "goal_range": found.table(),
     }
+    cautions = [] if fit.faults else goal_cautions(args, found, observed_escapement(past))
+    notices = [*classical_notices(data), *_brood_notices(fit, broods), *replicates.notices]
+    facts = {
+        "convention": fit.convention,
+        "trusted": not fit.faults,
+        "warnings": [*cautions, *fit.cautions],
+        "readings": [str(reading) for reading in data.readings],
+        "notices": notices + (classical_notices(past) if past is not data else []),
+    }
+    return _Result(fit, replicates, goals, found, tables, cautions, facts)
+
+
+def _in_full(args: argparse.Namespace, data: StockData) -> int:
+    from jaxrr.analysis.goal_tables import goal_tables
+    from jaxrr.analysis.observed import observed_escapement
+    from jaxrr.inputs.draws import labelled_draws
+
+    past = read_past_escapements(args) or data
+    fit, replicates, goals, found, tables, cautions, facts = _analyse(args, data, past)
+    escapement = observed_escapement(past)
+    draws = labelled_draws(
+        replicates.draws,
+        curve=args.curve,
+        bias_correction=fit.bias_correction,
+        trusted=not fit.faults,
+    )
     if args.error == "additive":
-        tables["draws"] = tables["draws"].drop(columns="sigma")  # in fish, so no bias correction
-    cautions = [] if fit.faults else goal_cautions(args, found, escapement)
+        draws = draws.drop(columns="sigma")  # in fish, so no bias correction
+    tables |= {"autocorrelation": fit.autocorrelation(), "draws": draws}
+    tables |= goal_tables(goals, found, proposed=args.goal, escapement=escapement, level=args.level)
     shared.print_distrust("the fit has no usable reference points" * bool(fit.faults))
     shared.print_warnings(cautions)
     _print_fit(args, fit, tables, escapement)
@@ -118,47 +146,35 @@ def _run_one(args: argparse.Namespace, data: StockData) -> StockSummary:
         print("\nNo goal can be drawn from this fit.", *fit.faults)
     else:
         print_goal(args, found, tables)
-    notices = [*classical_notices(data), *_brood_notices(fit, broods), *replicates.notices]
-    if past is not data:
-        notices += classical_notices(past)
-    shared.print_notes(notices)
-    facts: dict[str, Any] = {
-        "convention": fit.convention,
-        "trusted": not fit.faults,
-        "warnings": [*cautions, *fit.cautions],
-        "readings": [str(reading) for reading in data.readings],
-        "notices": notices,
-    }
+    shared.print_notes(facts["notices"])
     shared.save_tables(args, "ricker", tables, dict.fromkeys(data.sources + past.sources), **facts)
-    return _summary(data.name, fit, tables["estimates"], found, facts["warnings"])
+    return int(bool(fit.faults))
 
 
-def _summary(
-    name: str,
-    fit: SpawnerRecruitFit,
-    estimates: pd.DataFrame,
-    found: GoalRange,
-    cautions: list[str],
-) -> StockSummary:
+def _in_brief(args: argparse.Namespace, data: StockData) -> StockSummary:
+    """One of many stocks. Its draws and profiles would take five times as long as all the rest."""
     from jaxrr.report.index import StockSummary
 
-    s_msy = estimates.set_index("name").loc["s_msy"]
-    figures: dict[str, Any] = {each: fit.estimates[each] for each in ("ln_alpha", "beta")}
+    fit, _, _, found, tables, _, facts = _analyse(args, data, data)
+    shared.save_tables(args, "ricker", tables, data.sources, **facts)
+    estimates, cautions = tables["estimates"].set_index("name"), facts["warnings"]
+    figures: dict[str, Any] = estimates.estimate[["ln_alpha", "beta"]].to_dict()
     if not fit.faults:
-        figures |= {"s_msy": s_msy.estimate, "s_msy_lower": s_msy.lower, "s_msy_upper": s_msy.upper}
-        figures["u_msy"] = fit.estimates["u_msy"]
+        figures |= estimates.estimate[["s_msy", "u_msy"]].to_dict()
+        figures |= {f"s_msy_{end}": estimates.loc["s_msy", end] for end in ("lower", "upper")}
         if found.found:
             figures |= {"goal_lower": found.lower, "goal_upper": found.upper}
         else:
             cautions = [*cautions, "No goal range meets the criteria."]
     return StockSummary(
-        name,
+        data.name,
         "failed" if fit.faults else "warning" if cautions else "ok",
         "least squares",
         int(fit.broods.index[0]),
         int(fit.broods.index[-1]),
         **figures,
         message=" ".join(cautions),
+        notes=" ".join(facts["notices"]),
         file="estimates.csv",
     )
 

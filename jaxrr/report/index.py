@@ -34,6 +34,7 @@ class StockSummary(NamedTuple):
     goal_lower: float = math.nan
     goal_upper: float = math.nan
     message: str = ""
+    notes: str = ""  # what was assumed or left out
     read_as: str = ""
     file: str = ""  # the stock's main result, relative to the index
 
