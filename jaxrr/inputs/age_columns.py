@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from jaxrr.inputs.headers import meaning, words
 from jaxrr.inputs.shapes import MAX_AGE
+from jaxrr.tables.numbers import readings
 from jaxrr.tables.reader import Column
 
 _AGE = re.compile(r"(\D*?)([0-9]{1,2})(?:([.,_])([0-9]))?(\D*)")
@@ -61,7 +63,15 @@ class _Header:
         return AgeColumn(self.column, int(self.number), int(self.number) + int(self.ocean) + 1)
 
 
+def plain_age(text: str) -> str:
+    """An age such as 1.2 may have been saved as a number, in any of a number's spellings."""
+    text = unicodedata.normalize("NFKC", text)
+    values = set(readings(text).values())
+    return f"{values.pop():.1f}" if len(values) == 1 and "e" in text.casefold() else text
+
+
 def _parse(name: str, column: Column) -> _Header | None:
+    name = plain_age(name)
     if pooled := _POOLED.fullmatch(name):
         same_total = int(pooled[2]) + int(pooled[3]) == int(pooled[4]) + int(pooled[5])
         name = pooled[1] if same_total else name

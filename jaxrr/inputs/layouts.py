@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from jaxrr.errors import InputError
+from jaxrr.inputs.age_columns import plain_age
 from jaxrr.inputs.headers import Match, meaning
 from jaxrr.inputs.stocks import Stock
 from jaxrr.tables.findings import Findings, Reading, quoted
@@ -41,7 +42,8 @@ def years_across(grid: Grid, options: ReadOptions, findings: Findings) -> Table 
         return None
     labelled = {
         position: sum(cell_at(row, position) != "" and not is_number(row[position]) for row in body)
-        for position in range(min(years))
+        for position in range(len(grid.rows[number]))
+        if position not in years
     }
     if not any(labelled.values()):
         return None
@@ -52,7 +54,7 @@ def years_across(grid: Grid, options: ReadOptions, findings: Findings) -> Table 
     wide = Table(replace(grid, rows=grid.rows | {number: header}), key, options, findings)
     refuse_daily_counts(wide, n_years=1)
     by_year = [column for column in wide.columns if column.position in years]
-    labels = [wide.key_column, *(c for c in wide.columns if c.position < min(years))]
+    labels = [wide.key_column, *(c for c in wide.columns if c.position not in years)]
     cells = [(row, column) for row in range(len(wide)) for column in by_year]
     sources: dict[Column, Sources] = {
         label: [(row, label) for row, _ in cells]
@@ -103,7 +105,7 @@ def long_column(table: Table, named: Collection[str]) -> Column | None:
             if column != value and _names_quantities(table, column):
                 return column
     for column in (column for column in free if column.is_named(*_AGE_NAMES)):
-        ages = {as_text(cell) for cell in table.cells(column) if not is_missing(cell)}
+        ages = {plain_age(as_text(cell)) for cell in table.cells(column) if not is_missing(cell)}
         pairs = set(zip(table.cells(table.key_column), table.cells(column), strict=True))
         repeats = len(pairs) > len({year for year, _ in pairs})
         if repeats and all(map(_AGE_LABEL.fullmatch, ages)):
@@ -130,12 +132,18 @@ def spread(stock: Stock, by: Column) -> Stock:
     """One stock's long rows as a row a year, with a column for each label in `by`."""
     table = stock.part()
     years = [parse_year(cell) or 0 for cell in table.cells(table.key_column)]
-    labels = table.texts(by)
+    labels = list(map(plain_age, table.texts(by)))
     rows: dict[int, dict[str, int]] = defaultdict(dict)
     for row, (year, label) in enumerate(zip(years, labels, strict=True)):
         if (first := rows[year].setdefault(label.casefold(), row)) != row:
             where = f"{quoted(label)} of {year} is also in row {table.row_numbers[first]}"
-            table.problem(row, by, f"{where}. Keep one if it is a copy, or else add them.")
+            advice = (
+                "If they are of different stocks, name the column that tells them apart with "
+                "--column stock=HEADER; if they are parts of one figure, add them."
+            )
+            table.findings.cell_problem(
+                table.place(row, by), f"{where}. {advice}", once_for=table.place()
+            )
     spellings = {label.casefold(): label for label in labels if label}
     is_age = by.is_named(*_AGE_NAMES)
     sources: dict[Column, Sources] = {}
@@ -143,6 +151,9 @@ def spread(stock: Stock, by: Column) -> Stock:
         given = _one_a_year(table, column, [list(each.values()) for each in rows.values()])
         is_spread = given is None if is_age else column == _value_column(stock.table)
         if is_spread and _has_numbers(table, column):
+            for row, cell in enumerate(table.cells(column)):
+                if is_number(cell) and not labels[row]:
+                    table.problem(row, by, f"say what the figure in {column.title} is of.")
             for key, label in spellings.items():
                 header = f"{column.header} age {_age_in(label)}" if is_age else label
                 sources[Column(column.position, header, column.unit)] = [

@@ -170,6 +170,7 @@ def _read_broods(roles: Roles, request: Request, name: str, origins: Origins) ->
     ages = [age.column for age in roles.brood_ages]
     source = _source(roles, ("escapement", "cv_escapement", "sd_escapement", "recruits"), ages)
     if ages:
+        unused.refuse_a_stray_age(roles)
         role = "recruits by age" if "recruits" in roles.named else "recruits, summed over"
         roles.table.took(role, *ages, evidence=roles.evidence.get("ages", ""))
     if roles.evidence.get("run"):

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from statistics import median
 
 from jaxrr.errors import InputError
@@ -43,6 +45,7 @@ class Stock:
     aliases: tuple[str, ...] = ()  # what else all its rows are labelled: an ID, the species
     label_columns: tuple[Column, ...] = ()
     readings: tuple[Reading, ...] = ()
+    notices: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -51,6 +54,8 @@ class Stock:
     def part(self, rows: Sequence[int] | None = None) -> Table:
         table = self.table.part(self.rows if rows is None else rows, self.label_columns)
         table.findings.readings += self.readings
+        for notice in self.notices:
+            table.findings.notice(notice)
         return table
 
     def within(self, label: str, source: str, rows: Sequence[int] | None = None) -> Stock:
@@ -116,7 +121,23 @@ def split_stocks(
                 ),
             )
         )
-    return stocks
+    return _with_slips_noticed(stocks, keys)
+
+
+def _with_slips_noticed(stocks: list[Stock], keys: Sequence[Hashable]) -> list[Stock]:
+    """A misspelt name takes a row away from its stock, and makes a stock of it."""
+    by_name = {stock.name: stock for stock in stocks}
+    long = [stock.name for stock in stocks if len(stock.rows) >= _FEWEST_REPEATS]
+    for short in [each for each in stocks if len(each.rows) < _FEWEST_REPEATS][:_MOST_LISTED]:
+        alike = [name for name in long if name in short.name] + get_close_matches(short.name, long)
+        for stock in (by_name[name] for name in dict.fromkeys(alike)):
+            if {keys[row] for row in stock.rows}.isdisjoint(keys[row] for row in short.rows):
+                notice = (
+                    f"{short.table.place(short.rows[0])}: {quoted(short.name)} is taken as another "
+                    f"stock than {quoted(stock.name)}. If it is a slip, correct it."
+                )
+                by_name[stock.name] = replace(stock, notices=(*stock.notices, notice))
+    return [by_name[each.name] if each.name in long else each for each in stocks]
 
 
 def _is_text(table: Table, column: Column) -> bool:
@@ -148,9 +169,13 @@ def _labels(table: Table, column: Column) -> list[str]:
     texts, text = [], ""
     for cell in table.cells(column):
         if cell != "":
-            text = spellings.setdefault(as_text(cell).casefold(), as_text(cell))
+            text = spellings.setdefault(_spelling(as_text(cell)), as_text(cell))
         texts.append(text)
     return texts
+
+
+def _spelling(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold().rstrip(".")
 
 
 def _groups(labels: Sequence[list[str]], n_rows: int) -> list[list[int]]:

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from jaxrr.errors import InputError
-from jaxrr.inputs.arithmetic import Arithmetic
-from jaxrr.inputs.headers import mentions, words
-from jaxrr.inputs.roles import NONE, ROLE_HELP, Roles, answer
+from jaxrr.inputs.arithmetic import Arithmetic, agreement
+from jaxrr.inputs.headers import meaning, mentions, words
+from jaxrr.inputs.roles import NONE, ROLE_HELP, SUM_OF_AGES, Roles, answer
 from jaxrr.salmon.seasons import MUCH_FILLED
 from jaxrr.tables.findings import listed, spans
+from jaxrr.tables.numbers import is_missing
 from jaxrr.tables.reader import Column
 
 _MOST_OFFERED = 6
+_MAY_BE_AN_AGE = re.compile(
+    r"\d[.,]\d|#|\b(ages?|jacks?|others?|un(known|aged)|inf)\b|^\W*\d", re.I
+)
 _FLAG_WORDS = frozenset({"use", "flag", "useflag", "include"})
 # These are other counts of the spawners, and so no better as recruits or as harvest.
 _SURVEY_WORDS = frozenset(
@@ -118,6 +124,30 @@ def _ask(roles: Roles, role: str, likely: list[Column], *, also_summed: bool = F
     others = f" (as may {listed([column.title for column in likely[1:]])})" * (len(likely) > 1)
     doubt = f"this may be the {role}{others}, which would allow more than a percentile goal."
     raise roles.question(likely[0], doubt, *offered, f"{role}={NONE}")
+
+
+def refuse_a_stray_age(roles: Roles) -> None:
+    """With no total to check the sum by, an age with a damaged header would be lost unseen."""
+    sums, ages = Arithmetic(roles.table), [age.column for age in roles.brood_ages]
+    if "recruits" in roles.named or "recruits" in roles.chosen:
+        return
+    known = {*ages, *roles.named.values()}
+    for family in roles.families:
+        is_copy = agreement(sums.total(family.columns), sums.total(ages))
+        if family.of or is_copy or sums.are_shares(family.columns):
+            known.update(family.columns)
+    first, last = min(age.position for age in ages), max(age.position for age in ages)
+    for column in roles.table.columns:
+        said = meaning(column.header)
+        is_among = first < column.position < last and said.is_fish and not said.quantity
+        is_beside = column.position in (first - 1, last + 1) and (
+            is_missing(column.header) or _MAY_BE_AN_AGE.search(column.header)
+        )
+        if (is_among or is_beside) and column not in known and (sums[column] > 0).any():
+            doubt = "if these are recruits too, head them with their age. To sum only the others:"
+            raise InputError(
+                f"{roles.table.place(column=column)}: {doubt} --column recruits={SUM_OF_AGES}."
+            )
 
 
 def notice_flags(roles: Roles, years: range) -> None:

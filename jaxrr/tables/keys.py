@@ -66,6 +66,7 @@ def date_key(*names: str) -> Key:
         lambda cell: bool(_dates(cell, 2000)),
         by_position=not names,
         endings=() if names else ("date",),
+        explain=_date_as_number,
     )
 
 
@@ -84,11 +85,21 @@ def parse_year(cell: Cell) -> int | None:
     return None
 
 
-def _year_as_date(cell: Cell) -> str:
-    """Excel shows the year 2001 as 23 June 1905, or stores 1 January 2001 as 36892."""
+def _excel_date(cell: Cell) -> datetime.date | None:
     value = next(iter(readings(cell).values()), 0.0) if isinstance(cell, str) else cell
     if isinstance(value, float) and value.is_integer() and int(value) in _EXCEL_DAYS:
-        date = _EXCEL_DAY_0 + datetime.timedelta(value)
+        return _EXCEL_DAY_0 + datetime.timedelta(value)
+    return None
+
+
+def _date_as_number(cell: Cell) -> str:
+    date = _excel_date(cell)
+    return f"It may be Excel's number for {date}. Format the column as dates." if date else ""
+
+
+def _year_as_date(cell: Cell) -> str:
+    """Excel shows the year 2001 as 23 June 1905, or stores 1 January 2001 as 36892."""
+    if date := _excel_date(cell):
         return f"It may be Excel's number for the date {date}. Write the year in four digits."
     if not (dates := _dates(cell, 2000)) or dates != _dates(cell, 2004):
         return ""

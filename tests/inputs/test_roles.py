@@ -113,6 +113,7 @@ def test_a_doubt_stops_the_read_and_each_answer_offered_settles_it(read, columns
         "R1.2,R1.3",
         "recruits_age42,recruits_age52",
         "1.2,1.3 or 2.2",
+        "1.2E+00,１．３",
     ],
 )
 def test_recruits_by_age_are_summed(read, headers):
@@ -168,3 +169,12 @@ def test_a_mistyped_year_is_explained(file, typed, message):
     rows = [f"{typed if year == 2003 else year},{year}" for year in range(2001, 2009)]
     with pytest.raises(InputError, match=message):
         read_input(file("year,escapement", *rows))
+
+
+@pytest.mark.parametrize("header", ["", "#REF!", "about 1.1", "jacks", "3"])
+def test_an_age_with_a_damaged_header_is_not_dropped_from_the_sum(read, header):
+    ages = BY_AGE.set_axis(["1.2", "1.3"], axis=1)
+    table = pd.DataFrame({"esc": STOCK.S, **ages, header: STOCK.R / 9}).rename_axis("byr")
+    with pytest.raises(InputError, match=r"column E.*head them with their age"):
+        read(table)
+    assert_broods(read(table, columns={"recruits": "ages"}))

@@ -140,3 +140,11 @@ def test_any_one_age_needs_no_age_columns(saved):
 def test_daily_counts_are_sent_to_the_command_for_them(file, lines):
     with pytest.raises(InputError, match=r"counts by day.*jaxrr sonar"):
         read_input(file(*lines))
+
+
+def test_a_misspelt_name_does_not_take_a_row_away_unseen(saved):
+    def with_name(name):
+        return read_input(saved(TIDY.assign(stock=[name, *TIDY.stock[1:]])), stock="Alder")
+
+    assert_is(with_name("ALDER."), "Alder")
+    assert 'row 2: "Adler" is taken as another stock' in with_name("Adler").notices[0]
