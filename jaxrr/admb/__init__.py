@@ -1,4 +1,4 @@
-"""ADMB's files, read into labelled tables. Names are imported on first use."""
+"""ADMB's templates as models, and its files as labelled tables. Names are imported on first use."""
 
 import importlib
 from typing import Any
@@ -7,6 +7,7 @@ _HOMES = {
     "formats.binary": ("read_cov", "read_hes", "read_psv"),
     "formats.plt": ("Plt", "read_plt"),
     "formats.text_readers": ("read_cor", "read_par", "read_rep", "read_std"),
+    "templates": ("read_tpl",),
     "yukon.dat": ("read_dat", "write_dat"),
     "yukon.names": ("to_jaxrr", "tpl_elements"),
     "yukon.tpl": ("read_pin",),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from pathlib import Path
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,10 @@ import pandas as pd
 from jaxrr.admb.formats.lines import Lines, is_number
 from jaxrr.admb.formats.text_layouts import figure, vector
 
+if TYPE_CHECKING:
+    from jaxrr import Fit
+
+_PROFILE_REACH = 0.9999  # the level to which a profile is followed
 LEVELS = (0.9, 0.95, 0.975)
 # Each curve's title, and what its one-sided limits call it.
 _CURVES = {
@@ -69,6 +73,23 @@ def plt_from_profile(
     }
     rows = [(curve, *row) for curve, y in densities.items() for row in zip(grid, y, strict=True)]
     return _plt(name, rows, limits)
+
+
+def profile_plt_text(
+    fit: Fit, name: str, label: str, estimate: float, sd: float, scale: float = 1.0
+) -> tuple[str | None, str | None]:
+    """Profile `name`, which ADMB knows as `label`, `scale` times as large. Gives any text, and any fault."""
+    from jaxrr import profile
+    from jaxrr.engine import CONVERGED, NOT_REACHED
+
+    found = profile(fit, name, level=_PROFILE_REACH)
+    short = (found.intervals.filter(like="_status") == NOT_REACHED).any(axis=None)
+    fault = found.fault or (f"{label} stopped short of its tails." if short else None)
+    points = found.points[found.points["status"] == CONVERGED].sort_values("value")
+    if len(points) < 2:
+        return None, fault
+    values, rises = points["value"].to_numpy() * scale, points["rise"].to_numpy()
+    return plt_text(plt_from_profile(label, values, rises, estimate, sd)), fault
 
 
 def _plt(name: str, rows: list[tuple], limits: list[tuple]) -> Plt:

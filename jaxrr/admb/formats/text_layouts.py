@@ -27,26 +27,32 @@ def _section(value: ArrayLike, form: str) -> str:
 def par_text(
     blocks: Mapping[str, ArrayLike], n_parameters: int, objective: float, gradient: float
 ) -> str:
-    header = (
+    header = par_header(n_parameters, objective, gradient)
+    return header + "".join(f"# {name}:\n{_section(v, '#.12g')}" for name, v in blocks.items())
+
+
+def par_header(n_parameters: int, objective: float, gradient: float) -> str:
+    return (
         f"# Number of parameters = {n_parameters} Objective function value = "
         f"{figure(objective, '#.15g')}  Maximum gradient component = {figure(gradient, '#.15g')}\n"
     )
-    return header + "".join(f"# {name}:\n{_section(v, '#.12g')}" for name, v in blocks.items())
 
 
 def rep_text(blocks: Mapping[str, ArrayLike]) -> str:
     return "".join(f"{name}\n{_section(value, 'g')}" for name, value in blocks.items())
 
 
-def _rows(names: Sequence[str], values: np.ndarray, sds: np.ndarray) -> list[str]:
+def _rows(names: Sequence[str], values: np.ndarray, sds: np.ndarray, width: int) -> list[str]:
     return [
-        f"{index:6}   {name:11} {figure(value, '.4e', 11)} {figure(sd, '.4e', 10)}"
+        f"{index:6}   {name:{width}} {figure(value, '.4e', 11)} {figure(sd, '.4e', 10)}"
         for index, (name, value, sd) in enumerate(zip(names, values, sds, strict=True), start=1)
     ]
 
 
-def std_text(names: Sequence[str], values: np.ndarray, sds: np.ndarray) -> str:
-    return "\n".join([" index   name         value      std.dev", *_rows(names, values, sds), ""])
+def std_text(names: Sequence[str], values: np.ndarray, sds: np.ndarray, width: int = 11) -> str:
+    """`width` is that of the longest name."""
+    heading = f" index   {'name':{max(width, 5)}}  value      std.dev"
+    return "\n".join([heading, *_rows(names, values, sds, width), ""])
 
 
 def cor_text(
@@ -55,12 +61,14 @@ def cor_text(
     sds: np.ndarray,
     correlation: np.ndarray,
     log_determinant: float,
+    width: int = 11,
 ) -> str:
     columns = "".join(f"{index + 1:8}" for index in range(len(names)))
     lines = [
         f" The logarithm of the determinant of the hessian = {figure(log_determinant)}",
-        f" index   name          value      std.dev{columns}   ",
+        f" index   {'name':{max(width, 5)}}   value      std.dev{columns}   ",
     ]
-    for i, row in enumerate(_rows(names, values, sds)):
-        lines.append(f"{row} " + "".join(figure(r, ".4f", 8) for r in correlation[i, : i + 1]))
+    for i, row in enumerate(_rows(names, values, sds, width)):
+        figures = "%8.4f" * (i + 1) % tuple(correlation[i, : i + 1].tolist())
+        lines.append(f"{row} {figures.replace('nan', 'NaN')}")
     return "\n".join([*lines, ""])

@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxrr import Fit, Posterior
 from jaxrr.admb.formats import text_layouts
-from jaxrr.admb.formats.binary import matrix_bytes, psv_bytes
+from jaxrr.admb.formats.binary import psv_bytes
+from jaxrr.admb.formats.uncertainty import Uncertainty
 from jaxrr.admb.yukon.tpl import DEVIATIONS, Tpl
 from jaxrr.inputs.data import MAIN_SERIES
 
@@ -79,34 +80,9 @@ class TplFit:
     def uncertainty(self, stem: str) -> dict[str, str | bytes]:
         """The .std, .cor, admodel.hes and admodel.cov files."""
         tpl, listed = self.tpl, self._listed
-        rows = (tpl.elements["block"][listed].tolist(), self.values.to_numpy()[listed])
-        sds, size = self.sds[listed], int(tpl.active.sum())
-        correlation = self.covariance[np.ix_(listed, listed)] / np.outer(sds, sds)
-
-        inverse, log_determinant = _inverse(correlation[:size, :size])
-        log_determinant -= 2 * np.nansum(np.log(sds[:size]))
-        # The slope of ADMB's sine transform, which takes its internal coordinates to the bounds.
-        room = (self.parameters - tpl.lower) * (tpl.upper - self.parameters)
-        slope = np.pi / 2 * np.sqrt(room[tpl.active])
-        internal_sds = sds[:size] / np.where(slope > 0, slope, np.nan)
-        spread = np.outer(internal_sds, internal_sds)
-        return {
-            f"{stem}.std": text_layouts.std_text(*rows, sds),
-            f"{stem}.cor": text_layouts.cor_text(*rows, sds, correlation, log_determinant),
-            "admodel.hes": matrix_bytes(inverse / spread, slope, self.parameters[tpl.active]),
-            "admodel.cov": matrix_bytes(correlation[:size, :size] * spread, slope),
-        }
-
-
-def _inverse(correlation: np.ndarray) -> tuple[np.ndarray, float]:
-    """The inverse among the rows that have an SD, and its log determinant."""
-    known = np.ix_(*[np.isfinite(np.diag(correlation))] * 2)
-    inverse = np.full(correlation.shape, np.nan)
-    spreads, directions = np.linalg.eigh(correlation[known])
-    if not spreads.size or spreads.min() <= 0:
-        return inverse, np.nan
-    inverse[known] = directions / spreads @ directions.T
-    return inverse, -np.log(spreads).sum()
+        values, covariance = self.values.to_numpy()[listed], self.covariance[np.ix_(listed, listed)]
+        names, bounds = tpl.elements["block"][listed].tolist(), (tpl.lower, tpl.upper)
+        return Uncertainty(names, values, covariance, *(b[tpl.active] for b in bounds)).files(stem)
 
 
 def psv(tpl: Tpl, posterior: Posterior) -> bytes:

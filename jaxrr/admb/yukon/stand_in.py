@@ -11,20 +11,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxrr import Fit, fit, profile
-from jaxrr.admb.formats.plt import plt_from_profile, plt_text
+from jaxrr import Fit, fit
+from jaxrr.admb.formats.plt import profile_plt_text
 from jaxrr.admb.yukon import outputs
 from jaxrr.admb.yukon.control import control_in
 from jaxrr.admb.yukon.dat import read_dat
 from jaxrr.admb.yukon.estimation import starts, tpl_model, without_effect
 from jaxrr.admb.yukon.mceval import POST_SAMP, saved_draws, write_post_samp
 from jaxrr.admb.yukon.tpl import Tpl, read_pin
-from jaxrr.engine import CONVERGED, MAX_EVALUATIONS, NOT_REACHED
+from jaxrr.engine import MAX_EVALUATIONS
 from jaxrr.errors import InputError
 from jaxrr.tables.findings import listed, quoted
 from jaxrr.tables.staging import output_folder
-
-_PROFILE_REACH = 0.9999  # the level to which a profile is followed
 
 
 @dataclass(frozen=True)
@@ -161,17 +159,14 @@ class StandIn:
         if not result.fit.converged:
             self.say(f"Failed (profile): {label} is not profiled, as the fit has not converged.")
             return
-        found = profile(result.fit, name, level=_PROFILE_REACH)
-        if found.fault or (found.intervals.filter(like="_status") == NOT_REACHED).any(axis=None):
+        sd = result.sds[self.tpl.elements.index.get_loc(label)]
+        text, fault = profile_plt_text(result.fit, name, label, result.values[label], sd, scale)
+        if fault:
             self.trusted = False
-            self.say(f"Failed (profile): {found.fault or f'{label} stopped short of its tails.'}")
-        points = found.points[found.points["status"] == CONVERGED].sort_values("value")
-        if len(points) > 1:
-            sd = result.sds[self.tpl.elements.index.get_loc(label)]
-            values, rises = points["value"].to_numpy() * scale, points["rise"].to_numpy()
-            plt = plt_from_profile(label, values, rises, result.values[label], sd)
+            self.say(f"Failed (profile): {fault}")
+        if text:
             stem = re.sub(r"\[(.*)\]", r"_\1", label)
-            self._write({f"{stem}.plt": plt_text(plt)})
+            self._write({f"{stem}.plt": text})
 
     def _sample(self, found: Fit, iterations: int, thin: int) -> None:
         from jaxrr import sample

@@ -1,0 +1,212 @@
+"""statsLib's densities, which are negative log densities summed over their elements, and curves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from operator import mul, sub
+from typing import Any
+
+from jaxrr.tpl.faults import Unsupported
+from jaxrr.tpl.kinds import INT, REAL, VAR, Type
+from jaxrr.tpl.library.elementwise import gammln, gammln_for, log_comb, mfexp
+from jaxrr.tpl.library.registry import alike, offer
+from jaxrr.tpl.library.statistics import added, elements, mean, norm2, size_count, total
+from jaxrr.tpl.runtime.arrays import Array, assign, check_alike, combine, each
+from jaxrr.tpl.runtime.paths import Cell, put
+from jaxrr.tpl.runtime.scalars import Number, cut, divide, exp, log, power, select, sqrt
+from jaxrr.tpl.runtime.tape import unknown
+
+_HALF_LN_2PI = 0.5 * math.log(2 * math.pi)
+
+
+def _summed(term: Callable[..., Number], *arguments: Any) -> Number:
+    """Over the elements of any arrays among the arguments."""
+    arrays = [argument for argument in arguments if type(argument) is Array]
+    for array in arrays:
+        check_alike(arrays[0], array)
+    count = size_count(arrays[0]) if arrays else 1
+    columns = [a.flat() if type(a) is Array else [a] * count for a in arguments]
+    return added(map(term, *columns))
+
+
+def _normal(gap: Number, sd: Number) -> Number:
+    return _HALF_LN_2PI + log(sd) + 0.5 * divide(gap * gap, sd * sd)
+
+
+@offer("dnorm", VAR, typed=True)
+def _dnorm(
+    types: Sequence[Type], x: Any, second: Any = None, sd: Any = None, logged: int = 1
+) -> Number:
+    if second is None:
+        return 0.5 * size_count(x) * log(norm2(x))
+    if sd is None and types[0].rank == 2:
+        squares = _summed(lambda o, p: divide((o - p) * (o - p), 0.01 + p), x, second)
+        return 0.5 * size_count(x) * log(squares)
+    if sd is None:
+        return _summed(_normal, x, second)
+    result = _summed(lambda x, mu, sd: _normal(x - mu, sd), x, second, sd)
+    return result if logged else mfexp(-result)
+
+
+@offer("dlnorm", VAR)
+def _dlnorm(x: Any, mu: Any, sd: Any) -> Number:
+    return _summed(lambda x, mu, sd: _normal(log(x) - mu, sd) + log(x), x, mu, sd)
+
+
+@offer("dgamma", VAR, typed=True)
+def _dgamma(types: Sequence[Type], x: Any, shape: Any, rate: Any) -> Number:
+    ln_gamma = gammln_for(*types[1:])
+    return _summed(
+        lambda x, a, b: ln_gamma(a) - a * log(b) - (a - 1) * log(x) + b * x, x, shape, rate
+    )
+
+
+@offer("dinvgamma", VAR, typed=True)
+def _dinvgamma(types: Sequence[Type], x: Number, a: Number, b: Number) -> Number:
+    return gammln_for(*types[1:])(a) - a * log(b) + (a + 1) * log(x) + divide(b, x)
+
+
+@offer("dbeta", VAR, typed=True)
+def _dbeta(types: Sequence[Type], x: Number, a: Number, b: Number) -> Number:
+    ln_gamma = gammln_for(*types[1:])
+    return ln_gamma(a) + ln_gamma(b) - ln_gamma(a + b) - (a - 1) * log(x) - (b - 1) * log(1 - x)
+
+
+@offer("dbinom", VAR, typed=True)
+def _dbinom(types: Sequence[Type], x: Any, n: Any, p: Any) -> Number:
+    sign = 1 if any(each.rank for each in types) else -1  # as statsLib has it, for vectors
+
+    def term(x: Number, n: Number, p: Number) -> Number:
+        return sign * log_comb((types[1], VAR), n, x) - x * log(p) - (n - x) * log(1 - p)
+
+    return _summed(term, x, n, p)
+
+
+@offer("dpois", VAR, typed=True)
+def _dpois(types: Sequence[Type], k: Any, rate: Any) -> Number:
+    return _summed(lambda k, rate: rate - k * log(rate) + gammln_for(types[0])(k + 1.0), k, rate)
+
+
+def _negative_binomial(x: Number, mu: Number, k: Number) -> Number:
+    ways = gammln(k + x) - gammln(k) - gammln_for(REAL)(x + 1.0)
+    return ways + k * log(k) + x * log(mu) - (k + x) * log(mu + k)
+
+
+@offer("log_negbinomial_density", VAR)
+def _by_overdispersion(x: Number, mu: Number, tau: Number) -> Number:
+    return _negative_binomial(x, mu, divide(mu, 1e-120 + (tau - 1)))
+
+
+offer("dnbinom", VAR)(lambda x, mu, k: -_summed(_negative_binomial, x, mu, k))
+offer("dnbinom_tau", VAR)(lambda x, mu, tau: -_summed(_by_overdispersion, x, mu, tau))
+offer("log_density_poisson", VAR)(lambda x, mu: -_dpois((INT,), x, mu))
+offer("dunif", VAR)(lambda x, lower, upper: log(upper - lower))
+
+
+@offer("dstudent_t", VAR)
+def _dstudent_t(residual: Array, df: Array) -> Number:
+    def term(r: Number, df: Number) -> Number:
+        half = 0.5 * (df + 1)
+        scale = 0.5 * log(df * 3.141593) + gammln(0.5 * df) - gammln(half)  # statsLib's π
+        return scale + half * log(1 + divide(r * r, df))
+
+    return _summed(term, residual, df)
+
+
+def shares(x: Array) -> Array:
+    return combine(divide, x, total(x))
+
+
+def _pooled(observed: Array, predicted: Array, least: float) -> list[tuple[int, Number, Number]]:
+    """Shares by class, where a class with no more than `least` joins the next, or else the last."""
+    pools: list[list[Any]] = []
+    waiting = [0.0, 0.0]
+    check_alike(observed, predicted)
+    for index, o, p in zip(observed.indices, shares(observed), shares(predicted), strict=True):
+        waiting = [waiting[0] + o, waiting[1] + p]
+        if o > least:
+            pools.append([index, *waiting])
+            waiting = [0.0, 0.0]
+    pools[-1][1:] = pools[-1][1] + waiting[0], pools[-1][2] + waiting[1]
+    return [tuple(pool) for pool in pools]
+
+
+@offer("dmultinom", VAR, changes=(3,))
+def _dmultinom(
+    x: Array, p: Array, residuals: Any = None, spread: Any = None, least: float = 0.0
+) -> Number:
+    if residuals is None:
+        ln_gamma = gammln_for(REAL)
+        ways = ln_gamma(total(x) + 1) - added(ln_gamma(count + 1.0) for count in x)
+        return -ways - total(combine(mul, x, each(log, shares(p))))
+    assign(residuals, 0.0)
+    result, sizes = 0.0, []
+    for i in x.indices:
+        sample = total(x.cells[i]) / (1 + 0.009 * total(x.cells[i]))
+        for j, o, q in _pooled(x.cells[i], p.cells[i], least):
+            sizes.append(
+                abs(put(residuals.cells[i].cells, j, divide(o - q, sqrt(q * (1 - q) / sample))))
+            )
+            result = result + sample * o * (log(o) - log(q))
+    spread.set(_lower_median(sizes))
+    return result
+
+
+def _lower_median(values: list[Number]) -> Number:
+    if all(type(value) is float for value in values):
+        return sorted(values)[(len(values) + 1) // 2 - 1]
+    return unknown(Unsupported("dmultinom's median residual may be reported, but not fitted."))
+
+
+@offer("dmvlogistic", VAR, changes=(2, 3))
+def _dmvlogistic(
+    x: Array, p: Array, third: Any, spread: Cell | None = None, least: float = 0.0
+) -> Number:
+    squares, freedom = 0.0, 0
+    if spread:
+        assign(third, 0.0)
+    for i in x.indices:
+        if spread:
+            pools = _pooled(x.cells[i], p.cells[i], least)
+        else:
+            tiny, pairs = (
+                0.001 / len(x.cells[i]),
+                zip(shares(x.cells[i]), shares(p.cells[i]), strict=True),
+            )
+            pools = [(0, o + tiny, q + tiny) for o, q in pairs]
+        gaps = Array(1, [log(o) - log(q) for _, o, q in pools])
+        gaps = combine(sub, gaps, mean(gaps))
+        squares, freedom = squares + norm2(gaps), freedom + len(pools) - 1
+        for (j, _, _), gap in zip(pools if spread else (), gaps, strict=False):
+            put(third.cells[i].cells, j, gap)
+    (spread or third).set(cut(divide(squares, freedom)))
+    return freedom * log(divide(squares, freedom))
+
+
+@offer("neff", REAL)
+def _neff(observed: Array, predicted: Array) -> Number:
+    variance = added(p * (1 - p) for p in elements(predicted))
+    return cut(divide(variance, norm2(combine(sub, observed, predicted))))
+
+
+@offer("pearson_residuals", Type("real", 1))
+def _pearson_residuals(sample: Number, observed: Array, predicted: Array) -> Array:
+    def residual(o: Number, p: Number) -> Number:
+        return divide(o - p, sqrt(divide(p * (1 - p), sample) + 0.01 / 14))
+
+    return combine(residual, shares(observed), shares(predicted))
+
+
+@offer("plogis", alike)
+def _plogis(x: Any, location: Number, scale: Number) -> Any:
+    odds = mfexp(each(lambda at: divide(location - at, scale), x))
+    return each(lambda value: select(scale > 0, 1 / (1 + value), math.nan), odds)
+
+
+@offer("eplogis", alike)
+def _eplogis(x: Array, alpha: Number, beta: Number, gamma: Number) -> Array:
+    peak = divide(power(divide(1 - gamma, gamma), gamma), 1 - gamma)
+    return each(
+        lambda at: peak * exp(alpha * gamma * (beta - at)) / (1 + exp(alpha * (beta - at))), x
+    )

@@ -1,0 +1,100 @@
+"""What a template may ask of the program around it: phases, flags, files and the time."""
+
+from __future__ import annotations
+
+import time
+from typing import Any, NoReturn
+
+from jaxrr.tpl.faults import Exited
+from jaxrr.tpl.kinds import INT, REAL, TEXT, VOID, Type
+from jaxrr.tpl.library.registry import CONSTANTS, FUNCTIONS, REFUSED, Offer, offer
+from jaxrr.tpl.runtime.arrays import Array
+from jaxrr.tpl.runtime.paths import PATHS, Cell, fork
+
+CONSTANTS |= dict.fromkeys(("false", "FALSE", "NULL", "nullptr", "EXIT_SUCCESS"), (0, INT))
+CONSTANTS |= dict.fromkeys(("true", "TRUE", "EXIT_FAILURE"), (1, INT))
+CONSTANTS |= {"CLOCKS_PER_SEC": (10**6, INT), "INT_MAX": (2**31 - 1, INT), "EOF": (-1, INT)}
+REFUSED |= dict.fromkeys(
+    ("system", "popen", "execl", "execlp", "execv", "execvp", "fork", "WinExec"),
+    "a template may not run programs. Remove this call, and run the command from your own script.",
+)
+REFUSED |= dict.fromkeys(
+    ("fopen", "fprintf", "fscanf", "FILE", "fstream"),
+    "C's files and fstream are not supported. Use ofstream or ifstream.",
+)
+REFUSED["sizeof"] = "sizeof is not supported. Write the number, or use an array's size()."
+
+# ADMB's buffers, funnels and return stack have no counterpart here.
+_SETTINGS = "GRADSTACK_BUFFER_SIZE CMPDIF_BUFFER_SIZE MAX_NVAR_OFFSET NUM_DEPENDENT_VARIABLES"
+_SETTINGS += " ARRAY_MEMBLOCK_SIZE MAX_DLINKS NO_DERIVATIVES YES_DERIVATIVES RETURN_ARRAYS_SIZE"
+_SETTINGS += " NUM_RETURN_ARRAYS USE_FOR_HESSIAN YES_SAVE_VARIABLES_VALUES NO_SAVE_VARIABLES_VALUES"
+_SETTINGS += " GRADSTACK_BUFFER_BYTES CMPDIF_BUFFER_BYTES"
+offer(
+    " ".join(f"gradient_structure::set_{name}" for name in _SETTINGS.split())
+    + " RETURN_ARRAYS_INCREMENT RETURN_ARRAYS_DECREMENT ad_begin_funnel srand"
+    + " initial_params::set_active_random_effects initial_params::xinit",
+    VOID,
+)(lambda *_: None)
+
+offer("current_phase", INT, hosted=True, varying=True)(lambda run: run.phase)
+offer("last_phase", INT, hosted=True, varying=True)(
+    lambda run: run.phase >= run.parameters.last_phase
+)
+offer("sd_phase", INT, hosted=True)(lambda run: run.asked_for_sd_phase())
+offer("mceval_phase", INT, hosted=True)(lambda run: int(run.mode == "mceval"))
+offer("mc_phase", INT, hosted=True)(lambda run: 0)
+offer("initial_params::nvarcalc", INT, hosted=True)(
+    lambda run: int(run.parameters.active(run.phase).sum())
+)
+offer("ad_comm::change_datafile_name", VOID, hosted=True)(
+    lambda run, name, *_: run.read_data_from(name)
+)
+offer("ad_comm::change_pinfile_name", VOID, hosted=True)(
+    lambda run, name: run.read_starts_from(name)
+)
+offer("remove", INT, hosted=True)(
+    lambda run, name: 0 if PATHS.recording else run.files.remove(name)
+)
+offer("get_hessian", Type("real", 2), hosted=True)(lambda run: run.hessian())
+offer("userfunction", VOID, hosted=True)(lambda run: run.procedure())
+offer("initial_params::restore_all_values", VOID, hosted=True)(
+    lambda run, values, _: run.restore(values)
+)
+
+
+@offer("get_monte_carlo_value", REAL, hosted=True)
+def _log_posterior(run: Any, count: int, values: Array) -> float:
+    return -run.procedure()
+
+
+@offer("exit ad_exit", VOID)
+def _exit(status: int = 0) -> NoReturn:
+    raise Exited(int(status))
+
+
+@offer("assert", VOID)
+def _assert(holds: Any) -> None:
+    fork(holds, None, lambda: _exit(134))
+
+
+@offer("option_match", INT, changes=(3,))
+def _option_match(count: int, words: Array, flag: str, values: Cell | None = None) -> int:
+    given = list(words)
+    position = given.index(flag, 1) if flag in given[1:] else -1
+    if values:
+        following = given[position + 1 :] if position > 0 else []
+        values.set(next((n for n, word in enumerate(following) if word[:1] == "-"), len(following)))
+    return position
+
+
+@offer("time", INT, changes=(0,))
+def _time(cell: Cell) -> int:
+    return cell.set(int(time.time()))
+
+
+offer("clock", INT)(lambda: int(time.process_time() * 1e6))
+offer("difftime", REAL)(lambda end, start: float(end - start))
+offer("ctime", TEXT)(lambda seconds: time.ctime(seconds) + "\n")
+FUNCTIONS[" initial"] = Offer(
+    lambda run, name, value: run.initial.update({name: value}), VOID, hosted=True
+)

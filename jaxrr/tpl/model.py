@@ -1,0 +1,193 @@
+"""A recorded template as a `Model`."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxrr import Model, Objective, Parameter
+from jaxrr.errors import InputError, JaxrrWarning, ModelError
+from jaxrr.tpl import compiled
+from jaxrr.tpl.running import Block, Options, Program, Recording, first_failure, record
+
+_TAPES = ("objective", "derived")
+
+
+def _likelihood(
+    p: Any, data: Any, *, term: str, shapes: tuple[tuple[str, tuple[int, ...]], ...]
+) -> Objective:
+    objective, derived = (
+        compiled.Tables(*(data[f"tape.{tape}.{table}"] for table in compiled.Tables._fields))
+        for tape in _TAPES
+    )
+    present = data["tape.phase"].astype(float)
+    inputs = jnp.concatenate([*(jnp.ravel(value) for value in p.values()), present[None]])
+    quantities = {}
+    if shapes:
+        ends = np.cumsum([math.prod(shape) for _, shape in shapes])
+        parts = jnp.split(compiled.outputs(derived, inputs), ends[:-1])
+        quantities = {
+            name: part.reshape(shape) for (name, shape), part in zip(shapes, parts, strict=True)
+        }
+    return Objective({term: compiled.objective(objective, inputs)}, quantities)
+
+
+def _shape(block: Block) -> tuple[int, ...]:
+    return tuple(map(len, block.axes))
+
+
+def _parameter(block: Block, start: np.ndarray, phase: np.ndarray) -> Parameter:
+    # ADMB ignores the bounds of a parameter that it does not estimate.
+    fixed, random = (phase < 1) | (block.lower == block.upper), block.kind.role == "random_effects"
+    unbounded = fixed & (
+        (start < block.lower) | (start > block.upper) | (block.lower == block.upper)
+    )
+    lower, upper = np.where(unbounded | random, [[-np.inf], [np.inf]], [block.lower, block.upper])
+    shape = _shape(block)
+    return Parameter(
+        start.reshape(shape),
+        labels=block.axes or None,
+        lower=lower.reshape(shape),
+        upper=upper.reshape(shape),
+        phase=int(max(phase.max(), 1)),
+        fixed=fixed.reshape(shape),
+        random=random,
+    )
+
+
+def _arguments(program: Program, recording: Recording, phase: int | None) -> dict[str, Any]:
+    table = program.parameters
+    phases = table.gathered("phase") if phase is None else table.active(phase).astype(int)
+    starts, phases_of = (
+        table.split(table.inside(table.get(), phase or table.last_phase)),
+        table.split(phases),
+    )
+    parameters = {b.name: _parameter(b, starts[b], phases_of[b]) for b in table.blocks if b.indices}
+    data = {
+        f"tape.{tape}.{name}": array
+        for tape in _TAPES
+        for name, array in getattr(recording, tape)._asdict().items()
+    }
+    term = program.objective.name
+    return {
+        "function": _likelihood,
+        "parameters": parameters,
+        "data": data | {"tape.phase": phase or table.last_phase},
+        "labels": {block.name: block.axes for block in recording.quantities if block.axes},
+        "options": {
+            "term": "objective" if term in ("total", "laplace") else term,
+            "shapes": tuple((block.name, _shape(block)) for block in recording.quantities),
+        },
+        "name": program.options.stem,
+    }
+
+
+def model_of(program: Program, recording: Recording, phase: int) -> Model:
+    """One phase of the fit, from the program's present values."""
+    return Model(**_arguments(program, recording, phase))
+
+
+class TemplateModel(Model):
+    """A template's likelihood. `notices` holds what was assumed in reading it, and `sources` its files.
+
+    `data` holds each `init_` number and array of DATA_SECTION, beside the recorded arithmetic.
+    """
+
+    def __init__(self, options: Options, derived: Sequence[str] = ()) -> None:
+        program = Program(options).prepare()
+        table, recording = program.parameters, record(program, derived)
+        if not math.isfinite(recording.at_start):
+            start = table.inside(table.get(), table.last_phase)
+            program.notice(
+                f"{first_failure(program, start, table.last_phase)} So the objective is not finite at the start."
+            )
+        if any(block.kind.bounded for block in table.with_role("random_effects")):
+            program.notice("The bounds of random effects are ignored.")
+        self.notices = [*program.notices, *filter(None, [recording.history])]
+        self.history = recording.history
+        self.sources = (options.template, *program.template.included, *program.files.contents)
+        arguments = _arguments(program, recording, None)
+        arguments["data"] = {name: value for name, (value, _) in program.data.items()} | arguments[
+            "data"
+        ]
+        self._how = replace(options, contents=program.files.contents, given=program.data), derived
+        self._changes: tuple[tuple[str, dict[str, Any]], ...] = ()
+        super().__init__(**arguments)
+
+    def with_data(self, data: Mapping[str, ArrayLike] | None = None, /, **more: Any) -> Model:
+        """The template run again with some `init_` data replaced. Earlier changes carry over."""
+        options, derived = self._how
+        given = dict(options.given)
+        for name, value in {**dict({} if data is None else data), **more}.items():
+            if name not in given:
+                raise InputError(f"The model has no data {name!r}. It has {', '.join(given)}.")
+            try:
+                new, (old, end) = np.asarray(value, dtype=float), given[name]
+            except (TypeError, ValueError):
+                raise ModelError(f"The data {name!r} are not numeric.") from None
+            given[name] = (new if new.ndim else np.broadcast_to(new, old.shape), end)
+        model: Model = TemplateModel(replace(options, given=given), derived)
+        for method, values in self._changes:
+            model = getattr(model, method)(values)
+        return model
+
+    def _changed(self, method: str, values: Any, more: dict[str, Any]) -> Model:
+        model = getattr(super(), method)(values, **more)
+        model._changes = (*self._changes, (method, {**(values or {}), **more}))
+        return model
+
+    def with_start(self, values: Any = None, /, **more: Any) -> Model:
+        return self._changed("with_start", values, more)
+
+    def with_fixed(self, values: Any = None, /, **more: Any) -> Model:
+        return self._changed("with_fixed", values, more)
+
+    def with_bounds(self, bounds: Any = None, /, **more: Any) -> Model:
+        return self._changed("with_bounds", bounds, more)
+
+    def with_priors(self, priors: Any = None, /, **more: Any) -> Model:
+        return self._changed("with_priors", priors, more)
+
+
+def read_tpl(
+    path: str | Path,
+    data: str | Path | None = None,
+    *,
+    starts: str | Path | None = None,
+    arguments: Sequence[str] = (),
+    derived: Iterable[str] = (),
+    folder: str | Path | None = None,
+) -> TemplateModel:
+    """An ADMB template as a model. Nothing is printed or written; what is assumed gives a warning.
+
+    Args:
+        data: The data file, as for -ind. By default the template's name, with .dat.
+        starts: A .pin or .par file, as for -ainp. By default the template's .pin, if it has one.
+        arguments: The words of a command line, for the template's own `option_match`.
+        derived: Variables of PARAMETER_SECTION to report, besides its sdreport and likeprof ones.
+        folder: Where the template looks for the files it names. By default its own.
+    """
+    template = Path(path).expanduser()
+
+    def named(file: str | Path | None) -> str | None:
+        return file and str(Path(file).absolute() if Path(file).is_file() else file)  # type: ignore[return-value]
+
+    options = Options(
+        template.absolute() if template.is_file() else template,
+        Path(folder or template.parent).absolute(),
+        named(data),
+        named(starts),
+        arguments=tuple(map(str, arguments.split() if isinstance(arguments, str) else arguments)),
+    )
+    model = TemplateModel(options, [derived] if isinstance(derived, str) else list(derived))
+    for notice in model.notices:
+        warnings.warn(notice, JaxrrWarning, stacklevel=2)
+    return model

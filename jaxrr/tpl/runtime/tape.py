@@ -1,0 +1,158 @@
+"""Recording arithmetic on numbers that depend on parameters.
+
+Whatever depends only on data is computed at once, and never reaches the tape. A repeated
+operation is recorded once.
+"""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from jaxrr.tpl import limits
+from jaxrr.tpl.faults import LimitReached
+
+# A code holds an operation and the positions of its two operands. A unary operation repeats one.
+(ADD, SUBTRACT, MULTIPLY, DIVIDE, MFEXP, EXP, LOG, SQRT, TAN, ATAN, ERF, POWER) = range(12)
+(KEEP_IF, KEEP_UNLESS, ABS, CUT, LESS, AT_MOST, EQUAL, FLOOR, POWER_SIGN) = range(12, 21)
+INPUT, CONSTANT, UNKNOWN = range(21, 24)
+OPERATION_BITS, POSITION_BITS = 5, 26
+_REMEMBERED = 1 << 20  # operations among which repeats are looked for
+
+
+class NeedsValue(Exception):
+    """Code that was translated for plain numbers met one that depends on parameters."""
+
+
+class _Tape:
+    def __init__(self) -> None:
+        self.codes = array("q")
+        self.known: dict[int, Var] = {}
+        self.constants: dict[float, int] = {}
+        self.reasons: dict[int, Exception] = {}  # why each UNKNOWN is so
+        self.where: Callable[[], Any] = lambda: None  # the template's place at this moment
+        self.places: list[Any] | None = None  # of each operation, when asked for
+
+    def clear(self, with_places: bool = False) -> None:
+        del self.codes[:]
+        for table in (self.known, self.constants, self.reasons):
+            table.clear()
+        self.places = [] if with_places else None
+
+
+TAPE = _Tape()
+_codes, _known, _constants = TAPE.codes, TAPE.known, TAPE.constants
+
+
+def _append(code: int) -> Var:
+    result = Var()
+    result.position = position = len(_codes)
+    _codes.append(code)
+    if TAPE.places is not None:
+        TAPE.places.append(TAPE.where())
+    if not position % _REMEMBERED:
+        _known.clear()
+        if position > limits.RECORDED_OPERATIONS:
+            raise LimitReached(
+                f"one evaluation takes over {limits.RECORDED_OPERATIONS:,} operations on "
+                "parameters, which is the limit."
+            )
+    _known[code] = result
+    return result
+
+
+def position_of(number: Any) -> int:
+    if type(number) is Var:
+        return number.position
+    if (position := _constants.get(number)) is None:
+        position = _constants[number] = _append(CONSTANT).position
+    return position
+
+
+def new_input() -> Var:
+    return _append(INPUT)
+
+
+def unknown(reason: Any) -> Var:
+    """A number that cannot be recorded. `reason` is raised only if a result depends on it."""
+    result = _append(UNKNOWN)
+    TAPE.reasons[result.position] = reason.locate(TAPE.where())
+    return result
+
+
+def record(operation: int, left: Any, right: Any) -> Var:
+    code = position_of(left) << 31 | position_of(right) << 5 | operation
+    result = _known.get(code)
+    return _append(code) if result is None else result
+
+
+def _commuting(operation: int, neutral: int) -> Callable[[Var, Any], Any]:
+    def apply(self: Var, other: Any) -> Any:
+        if type(other) is Var:
+            second = other.position
+        elif other == neutral:
+            return self
+        elif other == 0:
+            return other
+        else:
+            second = position_of(other)
+        first = self.position
+        code = (
+            first << 31 | second << 5 if first > second else second << 31 | first << 5
+        ) | operation
+        result = _known.get(code)
+        return _append(code) if result is None else result
+
+    return apply
+
+
+class Var:
+    """A number that depends on parameters. A comparison gives another, worth 0 or 1."""
+
+    __slots__ = ("position",)
+    position: int
+
+    __add__ = __radd__ = _commuting(ADD, 0)
+    __mul__ = __rmul__ = _commuting(MULTIPLY, 1)
+
+    def __sub__(self, other: Any) -> Var:
+        return self if type(other) is not Var and other == 0 else record(SUBTRACT, self, other)
+
+    def __rsub__(self, other: Any) -> Var:
+        return record(SUBTRACT, other, self)
+
+    def __truediv__(self, other: Any) -> Var:
+        return self if type(other) is not Var and other == 1 else record(DIVIDE, self, other)
+
+    def __rtruediv__(self, other: Any) -> Var:
+        return record(DIVIDE, other, self)
+
+    def __neg__(self) -> Var:
+        return record(SUBTRACT, 0.0, self)
+
+    def __abs__(self) -> Var:
+        return record(ABS, self, self)
+
+    def __lt__(self, other: Any) -> Var:
+        return record(LESS, self, other)
+
+    def __gt__(self, other: Any) -> Var:
+        return record(LESS, other, self)
+
+    def __le__(self, other: Any) -> Var:
+        return record(AT_MOST, self, other)
+
+    def __ge__(self, other: Any) -> Var:
+        return record(AT_MOST, other, self)
+
+    def __eq__(self, other: Any) -> Var:  # type: ignore[override]
+        return record(EQUAL, self, other)
+
+    def __ne__(self, other: Any) -> Var:  # type: ignore[override]
+        return record(EQUAL, self == other, 0.0)
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        raise NeedsValue
+
+    __bool__ = __hash__ = __index__ = __int__ = __float__ = _refuse
