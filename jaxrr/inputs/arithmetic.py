@@ -50,6 +50,11 @@ def agreement(
     return Agreement(int((close & compared).sum()), int(compared.sum()))
 
 
+def as_share(rates: np.ndarray) -> np.ndarray:
+    """Rates from 0 to 1, whether they were given so or as percents."""
+    return rates / (100 if (rates > 1).sum() > ((rates > 0) & (rates <= 1)).sum() else 1)
+
+
 class Arithmetic:
     """A table's columns as arrays by row, with NaN for whatever is not a count."""
 
@@ -80,8 +85,7 @@ class Arithmetic:
         return np.array([by_year.get(year + lag, np.nan) for year in self.years.tolist()])
 
     def is_run_at_rate(self, run: Column, escapement: Column, rate: Column) -> Agreement:
-        share = self[rate] / (100 if (self[rate] > 1).any() else 1)
-        return agreement(self[escapement], self[run] * (1 - share), _ROUNDED_RATE)
+        return agreement(self[escapement], self[run] * (1 - as_share(self[rate])), _ROUNDED_RATE)
 
     def is_ratio(self, ratio: Column, recruits: np.ndarray, spawners: np.ndarray) -> Agreement:
         return agreement(self[ratio], recruits / np.where(spawners > 0, spawners, np.nan), 0.02)

@@ -123,6 +123,8 @@ def _from_ages(
         if agreement(total, sums):
             used = "the recruits of {years} are not the sum of their ages; the total is used."
             source.notice(differing & ~unfinished, used)
+        else:
+            source.notice(differing, "the recruits are not the sum of the ages; the total is used.")
         unfinished |= ~aged & (total == 0)  # a sum of blanks
     unfinished &= spawned
     source.notice(unfinished, "broods {years} still lack ages that matter, and are left out.")

@@ -55,7 +55,8 @@ _NOT_FISH = _RATES | _set(
     "% / percent pct prop proportion ln log ratio per rp yield surplus var variance index idx "
     "factor goal lower upper lwr upr min max mean avg average forecast pred predicted fitted resid "
     "residual anomaly flag use exclude method type quality source comment comments note notes date "
-    "timing length weight survival id code name cum cumulative msy smsy"
+    "timing length weight survival id code name cum cumulative msy smsy smolt smolts fry parr "
+    "eggs"
 )
 _KNOWN = frozenset({*_QUANTITY_OF, *_ERRORS, "age"}) | _FILLERS | _DESCRIPTIVE | _NOT_FISH | _SCALES
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|[%/]|[^\W\d_]+")

@@ -20,8 +20,9 @@ from jaxrr.tables.reader import Column, Table
 FISH = ("escapement", "harvest", "run", "recruits")
 NONE, SUM_OF_AGES = "none", "ages"  # what a role may be given in place of a header
 ROLE_HELP = (
-    "year, brood_year, stock, escapement (or spawners), harvest, run, recruits, sample_size, "
-    "age_4 or age_1.2, index_NAME, run_index_NAME, or cv_ or sd_ before a count or an index"
+    "year, brood_year, stock, escapement (or spawners), harvest, harvest_rate, run, recruits, "
+    "sample_size, age_4 or age_1.2, index_NAME, run_index_NAME, or cv_ or sd_ before a count or "
+    "an index"
 )
 _INDEX = re.compile(
     r"(?:(cv|sd|se)[ _.]+)?(run[ _.]+)?index(?:[ _.:-]+(.+?)|(\d+))??(?:[ _.]+(cv|sd|se))?",
@@ -159,8 +160,8 @@ def find_columns(table: Table, header: str) -> list[Column]:
 def _role_named(name: str) -> str | None:
     if simplify(name) in map(simplify, SAMPLE_SIZE_NAMES):
         return "sample_size"
-    if simplify(name) == "ages":
-        return "ages"
+    if simplify(name) in ("ages", "harvestrate"):
+        return {"harvestrate": "harvest_rate"}.get(simplify(name), "ages")
     said = meaning(name)
     quantity = {"n": "run", "return": "recruits"}.get(said.quantity or "", said.quantity)
     if quantity not in (FISH[:3] if said.error else FISH) or said.match:

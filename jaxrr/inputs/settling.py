@@ -7,9 +7,10 @@ from itertools import product
 
 import numpy as np
 
+from jaxrr.errors import InputError
 from jaxrr.inputs import roles as sorting
 from jaxrr.inputs.age_columns import AgeFamily
-from jaxrr.inputs.arithmetic import Agreement, Arithmetic, agreement
+from jaxrr.inputs.arithmetic import Agreement, Arithmetic, agreement, as_share
 from jaxrr.inputs.headers import Match
 from jaxrr.inputs.roles import FISH, NONE, SUM_OF_AGES, Roles, answer
 from jaxrr.tables.findings import listed
@@ -32,6 +33,9 @@ def find_roles(
     settler.sample_size_or_run()
     settler.counts_by_sums()
     settler.run_among_returns()
+    settler.run_from_rate()
+    if not escapement_only:
+        settler.total_of_broods()
     if not mapping:
         sorting.settle_by_position(roles)
     settler.ask_among_rivals(FISH[:1] if escapement_only else FISH[:3])
@@ -39,6 +43,8 @@ def find_roles(
         settler.ages()
         settler.recruits()
         settler.confirm_recruits()
+        settler.check_by_ratio()
+        settler.confirm_run()
         sorting.refuse_misspelt_ages(roles)
     sorting.attach_errors(roles)
     for role, column in roles.named.items():
@@ -139,6 +145,40 @@ class _Settler:
                 del self.roles.free[column]
                 if self.roles.is_open("run"):
                     self.roles.take("run", column, how)
+
+    def run_from_rate(self) -> None:
+        roles, table = self.roles, self.roles.table
+        if (rate := roles.named.get("harvest_rate")) and (fish := roles.named.get("escapement")):
+            if "run" in roles.named or "harvest" in roles.named:
+                raise InputError(f"{table.place(column=rate)}: the table has its harvest or run.")
+            share = as_share(table.numbers(rate))
+            for row in np.flatnonzero(outside := (share < 0) | (share >= 1)):
+                table.problem(int(row), rate, "a harvest rate lies from 0 to below 1, or 100%.")
+            run = self.sums[fish] * fish.scale / (1 - np.where(outside, np.nan, share))
+            roles.take("run", table.derived(rate, f"escapement/(1 - {rate.header})", run))
+
+    def as_not_the_run(self, values: np.ndarray) -> str:
+        """Why values cannot well be each year's run, in words; empty if they can."""
+        sums, escapement = self.sums, self.values("escapement")
+        if short := sums.falls_short(values, escapement):
+            return f"below the escapement in {short} rows, so not the run"
+        if sums.ends_early(values, escapement):
+            return "blank in the latest years, as recruits are"
+        return sums.foretells(values, escapement)
+
+    def total_of_broods(self) -> None:
+        """A total of the ages stands where a run does in the app's layout, but may be none."""
+        roles, sums = self.roles, self.sums
+        for column, family in product(self.candidates("total"), roles.families):
+            is_open = roles.is_open("recruits") and "run" not in roles.chosen
+            is_sum = agreement(sums[column], sums.total(family.columns))
+            is_fish = not sums.are_shares(family.columns) and not sums.are_samples(
+                family.columns, self.values("escapement")
+            )
+            is_more = (sums[column] > self.values("escapement")).any()
+            fits = is_open and is_sum and is_fish and is_more and np.isnan(self.run).all()
+            if fits and self.as_not_the_run(sums[column]):
+                roles.take("recruits", column, f"equals the sum of the ages {is_sum}")
 
     def ask_among_rivals(self, asked: tuple[str, ...]) -> None:
         roles = self.roles
@@ -259,18 +299,14 @@ class _Settler:
 
     def run_or_recruits(self, column: Column) -> None:
         """A column of returns that no sum explains."""
-        roles, values, escapement = self.roles, self.sums[column], self.values("escapement")
+        roles, values = self.roles, self.sums[column]
         can_be_run = roles.is_open("run")
         if not can_be_run and roles.ages and not roles.by_brood:
             return  # the run and its ages need no recruits
         if self.as_run(column, _NEARLY):
             how = ""
-        elif short := self.sums.falls_short(values, escapement):
-            how = f"below the escapement in {short} rows, so not the run"
-        elif self.sums.ends_early(values, escapement):
-            how = "blank in the latest years, as recruits are"
         else:
-            how = "beside a brood year" * roles.by_brood or self.sums.foretells(values, escapement)
+            how = self.as_not_the_run(values) or "beside a brood year" * roles.by_brood
         if not how:
             other = answer("run", column) if can_be_run else f"recruits={NONE}"
             raise roles.question(column, _RUN_OR_RECRUITS, answer("recruits", column), other)
@@ -296,3 +332,35 @@ class _Settler:
                     doubt = f"{other.title} fits better as recruits: it {better}."
                     offered = (answer("recruits", each) for each in (other, column))
                     raise roles.question(column, doubt, *offered)
+
+    def check_by_ratio(self) -> None:
+        """A column of recruits per spawner checks the recruits, or gives them if nothing does."""
+        roles, sums, table = self.roles, self.sums, self.roles.table
+        spawners, recruits = roles.named.get("escapement"), roles.named.get("recruits")
+        if not (spawners and (ratios := self.candidates("per_spawner"))):
+            return
+        if recruits is None:
+            others = roles.brood_ages or roles.ages or self.candidates("recruits", "return")
+            if roles.is_open("recruits") and not others and len(ratios) == 1:
+                fish = table.numbers(ratios[0]) * sums[spawners] * spawners.scale
+                formula = f"{spawners.header} x {ratios[0].header}"
+                roles.take("recruits", table.derived(ratios[0], formula, fish))
+        elif all(sums.is_ratio(each, sums[recruits], sums[spawners]).is_refuted for each in ratios):
+            swapped = sums.is_ratio(ratios[0], sums[spawners], sums[recruits])
+            if swapped and "recruits" not in roles.chosen:
+                doubt = f"{ratios[0].title} is {spawners.title} over this {swapped}."
+                swap = f"{answer('recruits', spawners)} --column {answer('escapement', recruits)}"
+                raise roles.question(recruits, doubt, swap, answer("recruits", recruits))
+            table.findings.notice(
+                f"{table.place(column=ratios[0])}: this is not {recruits.title} over "
+                f"{spawners.title}. Check that those are the columns to fit."
+            )
+
+    def confirm_run(self) -> None:
+        roles, run = self.roles, self.roles.named.get("run")
+        is_alone = all(map(roles.is_open, ("harvest", "recruits"))) and "run" not in roles.chosen
+        if run and is_alone and not roles.brood_ages:
+            short = self.sums.falls_short(self.sums[run], self.values("escapement"))
+            if short:
+                doubt = f"this is below the escapement in {short} rows, so it is not the run."
+                raise roles.question(run, doubt, answer("recruits", run), f"run={NONE}")

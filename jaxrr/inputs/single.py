@@ -130,7 +130,7 @@ def _read_kind(
             return _read_run(roles, request, name, origins, age, why)
     unused.require_escapement(roles, derivable=len(counts) > 1)
     if request.needs != "escapement":
-        unused.refuse_a_weaker_method(roles, has_run=has_run)
+        unused.refuse_a_weaker_method(roles, has_run=has_run, has_one_age=bool(one_age[0]))
     return _read_escapement(roles, request, name, origins)
 
 

@@ -30,6 +30,9 @@ _PLACE_WORDS = frozenset(
     {"site", "location", "area", "region", "district", "unit", "project", "weir", "name", "pfma"}
 )
 _ID_WORDS = frozenset({"id", "code", "no", "number", "cuid"})
+_CODED_WORDS = frozenset(  # a column of numbers under one of these is of codes
+    {"area", "district", "pfma", "site", "cu", "species", "stock", "population", "stream"}
+)
 _REMARK_WORDS = frozenset({"note", "notes", "comment", "comments", "comm", "remarks"})
 _FEWEST_REPEATS = 3  # fewer are slips, not another stock
 _MOST_LISTED = 60
@@ -150,7 +153,7 @@ def _is_label(table: Table, column: Column) -> bool:
     if not column.header or said & _REMARK_WORDS:
         return False
     is_code = said <= (_STOCK_WORDS | _PLACE_WORDS | _ID_WORDS) and bool(
-        said & _ID_WORDS or said & {"area", "district", "pfma", "site", "cu", "species"}
+        said & _ID_WORDS or said & _CODED_WORDS
     )
     return is_code or _is_text(table, column)
 

@@ -64,7 +64,7 @@ def _lacking(roles: Roles, what: str, role: str, likely: list[Column]) -> InputE
     )
 
 
-def refuse_a_weaker_method(roles: Roles, *, has_run: bool) -> None:
+def refuse_a_weaker_method(roles: Roles, *, has_run: bool, has_one_age: bool) -> None:
     """Escapement alone is a last resort: ask about any column that may allow a brood table."""
     sums = Arithmetic(roles.table)
     escapement = sums[roles.named.get("escapement")]
@@ -75,10 +75,22 @@ def refuse_a_weaker_method(roles: Roles, *, has_run: bool) -> None:
         if roles.by_brood and not likely:
             raise _no_recruits(roles, has_run)
         _ask(roles, "recruits", likely)
-    if roles.ages and not has_run and roles.is_open("harvest") and roles.is_open("run"):
+    if (
+        (roles.ages or has_one_age)
+        and not has_run
+        and roles.is_open("harvest")
+        and roles.is_open("run")
+    ):
         _ask(roles, "run", [c for c in roles.candidates("run") if sums.has_values(c)])
         fisheries = [c for c in roles.candidates("harvest") if sums.has_values(c)]
-        _ask(roles, "harvest", fisheries or unknown, also_summed=len(fisheries) > 1)
+        _ask(
+            roles,
+            "harvest",
+            fisheries or unknown * bool(roles.ages),
+            also_summed=len(fisheries) > 1,
+        )
+    if (roles.ages or has_one_age) and not has_run and roles.is_open("harvest_rate"):
+        _ask(roles, "harvest_rate", [c for c in roles.candidates("rate") if sums.has_values(c)])
     if has_run and not roles.ages and "ages" not in roles.chosen:
         for family in roles.families:
             if family.says_age and any(map(sums.has_values, family.columns)):
@@ -101,9 +113,11 @@ def _no_recruits(roles: Roles, has_run: bool) -> InputError:
         offered.append(answer("year", key))
     if "run" in roles.named and not roles.evidence["run"]:
         offered.append(answer("recruits", roles.named["run"]))
-    if not offered:
+    if not (offered or "run" in roles.named):
         return _lacking(roles, "recruits", "recruits", [])
     doubt = "these are brood years, but the table has a run and no recruits."
+    if how := roles.evidence.get("run"):
+        doubt += f" {roles.named['run'].title} {how}."
     return roles.question(key, doubt, *offered, f"recruits={NONE}")
 
 

@@ -59,12 +59,13 @@ class YearlyTable:
             self._line_up(self.years[:: self.step])
 
     def allow_scale(self, counts: Sequence[Column]) -> None:
-        """Multiply these columns out to fish, if all of them say thousands, or all millions."""
-        if len({column.scale for column in counts}) == 1 and counts[0].scale > 1:
+        """Multiply these columns out to fish, if each of them says thousands or millions."""
+        if counts and all(column.scale > 1 for column in counts):
+            factors = sorted({column.scale for column in counts})
             self._scaled = set(counts)
             self.findings.notice(
                 f"{self.place()}: as the headers say, the counts are multiplied by "
-                f"{counts[0].scale:,.0f}. Results are in fish."
+                f"{' or '.join(f'{factor:,.0f}' for factor in factors)}. Results are in fish."
             )
 
     def _years_with(self, columns: Sequence[Column]) -> list[int]:

@@ -147,7 +147,7 @@ class SpawnerRecruitFit:
     def diagnostics(self, spawner_cv: float | pd.Series | None = None) -> pd.DataFrame:
         """name and value. The share of measurement error needs a CV, here or in the table."""
         innovation = self.residuals()["innovation"]
-        consecutive = np.diff(self.regression.times) == 1
+        consecutive = np.diff(self.regression.years) == 1
         values = {
             "broods": len(self.broods),
             "contrast": self.contrast,

@@ -37,11 +37,11 @@ class Regression:
     curve: Curve
     error: Error
     ar1: bool
-    times: np.ndarray  # of the broods, in years or generations
+    years: np.ndarray  # of the broods; in generations, if they are that far apart
 
     @property
     def degrees_of_freedom(self) -> int:
-        return len(self.times) - 2 - self.ar1
+        return len(self.years) - 2 - self.ar1
 
     def response(self, recruits: Floats) -> Floats:
         return np.log(recruits) if self.error == "multiplicative" else recruits
@@ -63,7 +63,7 @@ class Regression:
             return innovations
         carried, spread = self._memory(phi)
         residuals = innovations * spread
-        for at in range(1, len(self.times)):
+        for at in range(1, len(self.years)):
             residuals[..., at] += carried[at] * residuals[..., at - 1]
         return residuals
 
@@ -110,7 +110,7 @@ class Regression:
         return float((self._errors(point, *data) ** 2).sum())
 
     def _memory(self, phi: Floats | float) -> tuple[Floats, Floats]:
-        carried = np.power(phi, np.diff(self.times, prepend=self.times[0]))
+        carried = np.power(phi, np.diff(self.years, prepend=self.years[0]))
         carried[..., 0] = 0.0
         return carried, np.sqrt((1 - carried**2) / (1 - np.square(phi)))
 

@@ -132,13 +132,18 @@ class Table:
         moved = self._moved[column][row] if column in self._moved else None
         return moved or (self.row_numbers[row], column)
 
+    def derived(self, source: Column, formula: str, values: np.ndarray) -> Column:
+        """A new column of these values, which messages place at `source`."""
+        column = Column(source.position, formula)
+        self._cells[column] = ["" if np.isnan(value) else value for value in values.tolist()]
+        return column
+
     def summed(self, columns: Sequence[Column]) -> Column:
         """A new column, the sum of these. It is blank only where all of them are."""
         parts = np.array([self.numbers(column) for column in columns])
-        total = Column(columns[0].position, " + ".join(column.header for column in columns))
         blank = np.isnan(parts)
-        sums = zip(np.nansum(parts, axis=0).tolist(), blank.all(axis=0), strict=True)
-        self._cells[total] = ["" if none else value for value, none in sums]
+        sums = np.where(blank.all(axis=0), np.nan, np.nansum(parts, axis=0))
+        total = self.derived(columns[0], " + ".join(column.header for column in columns), sums)
         if len(partial := np.flatnonzero(blank.any(axis=0) & ~blank.all(axis=0))):
             rows = spans(self.row_numbers[row] for row in partial)
             self.findings.notice(f"{self.place()}: in {total.title}, blanks are 0 (row {rows}).")

@@ -91,6 +91,7 @@ def test_returns_that_never_fall_short_are_known_by_the_later_escapements(read):
     [
         ({"esc": STOCK.S, "catch": STOCK.H, "recruits": STOCK.N}, "looks like each year's run"),
         ({"esc": STOCK.S, "Recruits": STOCK.R, "rec": STOCK.R * 2}, "both read as recruits"),
+        ({"esc": STOCK.S, "Run": STOCK.R / 2}, "so it is not the run"),
         ({"esc": STOCK.S, "recruit50": STOCK.R}, "more than a percentile goal"),
         ({"female spawners": STOCK.S, "rec": STOCK.R, "x": STOCK.H}, "if that is what it holds"),
         ({"esc": STOCK.S, "rec": STOCK.R * 1.5, "Total": STOCK.R, **BY_AGE}, "fits better"),
@@ -178,3 +179,27 @@ def test_an_age_with_a_damaged_header_is_not_dropped_from_the_sum(read, header):
     with pytest.raises(InputError, match=r"column E.*head them with their age"):
         read(table)
     assert_broods(read(table, columns={"recruits": "ages"}))
+
+
+def test_recruits_per_spawner_give_the_recruits_or_check_them(read):
+    ratio = {"R/S": STOCK.R / STOCK.S}
+    assert_broods(read({"Spawners": STOCK.S, **ratio}))
+    with pytest.raises(InputError, match="recruits=Spawners --column escapement=Recruits"):
+        read({"Spawners": STOCK.R, "Recruits": STOCK.S, **ratio})
+    notices = read({"Spawners": STOCK.H, "Recruits": STOCK.R, **ratio}).notices
+    assert 'this is not "Recruits" over "Spawners"' in notices[0]
+
+
+@pytest.mark.parametrize("full", [1, 100])
+def test_a_harvest_rate_beside_ages_is_asked_about_and_gives_the_run(read, full):
+    table = {"esc": STOCK.S, "ER": full * STOCK.H / STOCK.N, "age 4": 0.3, "age 5": 0.7}
+    with pytest.raises(InputError, match="--column harvest_rate=ER"):
+        read(table)
+    np.testing.assert_allclose(read(table, columns={"harvest_rate": "ER"}).counts.harvest, STOCK.H)
+
+
+def test_a_total_before_the_ages_is_the_run_only_if_it_can_be(read):
+    assert_broods(read({"Escapement": STOCK.S, "Total": STOCK.R, **BY_AGE}))
+    by_year = {f"age {age}": share * STOCK.N for age, share in SHARES.items()}
+    data = read({"Escapement": STOCK.S, "Total": STOCK.N, **by_year})
+    np.testing.assert_allclose(data.counts.harvest, STOCK.H)

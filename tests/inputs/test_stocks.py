@@ -90,6 +90,10 @@ def test_stocks_that_share_no_year_are_still_not_pooled(saved):
     assert list(read_stocks(path)) == ["Alder", "Birch"]
 
 
+def test_stocks_may_be_numbered(saved):
+    assert_is(read_input(saved(TIDY.assign(stock=np.repeat([7, 9], 10))), stock="9"), "Birch")
+
+
 def test_labels_narrow_the_choice(saved):
     path = saved(pd.concat([TIDY.assign(species="Coho"), TIDY.assign(species="Chum")]))
     assert list(read_stocks(path, stock="chum")) == ["Alder / Chum", "Birch / Chum"]
