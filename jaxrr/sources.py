@@ -13,11 +13,10 @@ from jaxrr.admb import read_dat
 from jaxrr.errors import InputError
 from jaxrr.inputs.bundled import bundled_names, bundled_path
 from jaxrr.inputs.data import EscapementData, RunData, SpawnerRecruitData, YukonData
-from jaxrr.inputs.finding import find_stocks
 from jaxrr.inputs.request import Needs, Request
 from jaxrr.inputs.settings import read_settings
 from jaxrr.inputs.single import read_stock
-from jaxrr.inputs.stocks import ALL, Stock, matching, several_stocks
+from jaxrr.inputs.stocks import ALL, Stock, find_stocks, matching, several_stocks
 from jaxrr.inputs.yukon import is_yukon, read_yukon
 from jaxrr.tables.findings import quoted
 from jaxrr.tables.reader import Findings, ReadOptions, TableSet

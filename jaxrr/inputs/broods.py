@@ -9,9 +9,8 @@ import pandas as pd
 
 from jaxrr.errors import InputError
 from jaxrr.inputs.age_columns import AgeColumn
-from jaxrr.inputs.arithmetic import agreement
 from jaxrr.inputs.data import SpawnerRecruitData
-from jaxrr.inputs.roles import Roles
+from jaxrr.inputs.roles import Roles, agreement
 from jaxrr.inputs.run import read_cvs
 from jaxrr.inputs.yearly import Origins, YearlyTable, rounding_unit
 from jaxrr.tables.reader import Column

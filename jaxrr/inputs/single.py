@@ -9,18 +9,24 @@ import numpy as np
 import pandas as pd
 
 from jaxrr.errors import InputError
-from jaxrr.inputs import unused
-from jaxrr.inputs.arithmetic import Arithmetic
 from jaxrr.inputs.broods import read_broods
 from jaxrr.inputs.data import COUNTS, EscapementData, RunData, SpawnerRecruitData
-from jaxrr.inputs.finding import PINK_AGE, only_age
 from jaxrr.inputs.request import ROW_ROLES, Request
-from jaxrr.inputs.roles import FISH, NONE, Roles
+from jaxrr.inputs.roles import (
+    FISH,
+    NONE,
+    Arithmetic,
+    Roles,
+    find_roles,
+    notice_flags,
+    refuse_a_stray_age,
+    refuse_a_weaker_method,
+    require_escapement,
+)
 from jaxrr.inputs.rules import MIN_BROODS, faults
 from jaxrr.inputs.run import read_run
-from jaxrr.inputs.settling import find_roles
 from jaxrr.inputs.shapes import MAX_AGE
-from jaxrr.inputs.stocks import Stock
+from jaxrr.inputs.stocks import PINK_AGE, Stock, only_age
 from jaxrr.inputs.yearly import Origins, YearlyTable
 from jaxrr.salmon.generations import generation_time
 from jaxrr.salmon.harvest import harvest_rates
@@ -104,7 +110,7 @@ def _read(stock: Stock, table: Table, request: Request, default_name: str) -> Si
         name = stock.name or default_name
         data = _read_kind(roles, request, name, origins, only_age(stock, request, default_name))
         origins.report(faults(data), findings)
-        unused.notice_flags(roles, request.span)
+        notice_flags(roles, request.span)
         table.notice_unused()
     findings.raise_problems()
     assert data is not None
@@ -128,9 +134,9 @@ def _read_kind(
             age, why = PINK_AGE, "the counts are 2 years apart, as pink salmon's are"
         if has_run and (age or has_ages) and roles.chosen.get("ages") != NONE:
             return _read_run(roles, request, name, origins, age, why)
-    unused.require_escapement(roles, derivable=len(counts) > 1)
+    require_escapement(roles, derivable=len(counts) > 1)
     if request.needs != "escapement":
-        unused.refuse_a_weaker_method(roles, has_run=has_run, has_one_age=bool(one_age[0]))
+        refuse_a_weaker_method(roles, has_run=has_run, has_one_age=bool(one_age[0]))
     return _read_escapement(roles, request, name, origins)
 
 
@@ -170,7 +176,7 @@ def _read_broods(roles: Roles, request: Request, name: str, origins: Origins) ->
     ages = [age.column for age in roles.brood_ages]
     source = _source(roles, ("escapement", "cv_escapement", "sd_escapement", "recruits"), ages)
     if ages:
-        unused.refuse_a_stray_age(roles)
+        refuse_a_stray_age(roles)
         role = "recruits by age" if "recruits" in roles.named else "recruits, summed over"
         roles.table.took(role, *ages, evidence=roles.evidence.get("ages", ""))
     if roles.evidence.get("run"):

@@ -11,13 +11,14 @@ from pathlib import Path
 import pandas as pd
 
 from jaxrr.errors import InputError
-from jaxrr.inputs import dated, plain
-from jaxrr.inputs.daily import COUNT_NAMES, as_daily, count_like, net_counts
+from jaxrr.inputs import plain
+from jaxrr.inputs.daily import dated
+from jaxrr.inputs.daily.counts import COUNT_NAMES, as_daily, count_like, net_counts
+from jaxrr.inputs.daily.samples import read_age_samples, read_species_counts
+from jaxrr.inputs.daily.season_columns import by_season_column, no_such_season, season_columns
 from jaxrr.inputs.headers import SPECIES, words
 from jaxrr.inputs.plain import PlainTable
 from jaxrr.inputs.roles import answer, find_columns
-from jaxrr.inputs.samples import read_age_samples, read_species_counts
-from jaxrr.inputs.season_columns import by_season_column, no_such_season, season_columns
 from jaxrr.inputs.stocks import Stock, matching, several_stocks, split_stocks
 from jaxrr.tables.findings import quoted
 from jaxrr.tables.keys import parse_year

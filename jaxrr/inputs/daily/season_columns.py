@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from jaxrr.errors import InputError
-from jaxrr.inputs import dated, plain
-from jaxrr.inputs.daily import COUNT_NAMES, COUNT_WORDS, net_counts
+from jaxrr.inputs import plain
+from jaxrr.inputs.daily import dated
+from jaxrr.inputs.daily.counts import COUNT_NAMES, COUNT_WORDS, net_counts
 from jaxrr.inputs.headers import words
 from jaxrr.salmon.seasons import first_month
 from jaxrr.tables.findings import spans

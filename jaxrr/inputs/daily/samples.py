@@ -8,7 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from jaxrr.errors import InputError
-from jaxrr.inputs import dated, plain
+from jaxrr.inputs import plain
+from jaxrr.inputs.daily import dated
 from jaxrr.inputs.headers import words
 from jaxrr.inputs.plain import PlainTable
 from jaxrr.tables.findings import listed, quoted, spans

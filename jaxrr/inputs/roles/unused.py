@@ -7,9 +7,9 @@ import re
 import numpy as np
 
 from jaxrr.errors import InputError
-from jaxrr.inputs.arithmetic import Arithmetic, agreement
 from jaxrr.inputs.headers import meaning, mentions, words
-from jaxrr.inputs.roles import NONE, ROLE_HELP, SUM_OF_AGES, Roles, answer
+from jaxrr.inputs.roles.arithmetic import Arithmetic, agreement
+from jaxrr.inputs.roles.sorting import NONE, ROLE_HELP, SUM_OF_AGES, Roles, answer
 from jaxrr.salmon.seasons import MUCH_FILLED
 from jaxrr.tables.findings import listed, spans
 from jaxrr.tables.numbers import is_missing

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from jaxrr.inputs.age_columns import age_families
 from jaxrr.inputs.headers import meaning, owner, words
-from jaxrr.inputs.stocks import Stock
+from jaxrr.inputs.stocks.by_row import Stock
 from jaxrr.tables.numbers import is_number
 from jaxrr.tables.reader import Column, Table
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from jaxrr.errors import InputError
-from jaxrr.inputs import layouts
 from jaxrr.inputs.age_columns import age_families
 from jaxrr.inputs.headers import meaning
 from jaxrr.inputs.request import ROW_ROLES, Request
 from jaxrr.inputs.roles import NONE
 from jaxrr.inputs.shapes import MAX_AGE
-from jaxrr.inputs.side_by_side import split_columns
-from jaxrr.inputs.stocks import Stock, split_lines, split_stocks
+from jaxrr.inputs.stocks import layouts
+from jaxrr.inputs.stocks.by_column import split_columns
+from jaxrr.inputs.stocks.by_row import Stock, split_lines, split_stocks
 from jaxrr.tables.keys import BROOD_YEAR_NAMES, parse_year
 from jaxrr.tables.layout import find_header
 from jaxrr.tables.reader import Table, TableSet, date_key, year_key

@@ -10,7 +10,7 @@ from dataclasses import replace
 from jaxrr.errors import InputError
 from jaxrr.inputs.age_columns import plain_age
 from jaxrr.inputs.headers import Match, meaning
-from jaxrr.inputs.stocks import Stock
+from jaxrr.inputs.stocks.by_row import Stock
 from jaxrr.tables.findings import Findings, Reading, quoted
 from jaxrr.tables.grid import Cell, Grid, ReadOptions, as_text, simplify
 from jaxrr.tables.keys import Key, date_key, parse_year

@@ -1,0 +1,1 @@
+"""The parts of reading a table by day: its dates, its counts, its seasons and its samples."""

@@ -1,0 +1,26 @@
+"""Which column of one stock's table is what: by the user's word, its header and the table's sums."""
+
+from jaxrr.inputs.roles.arithmetic import Arithmetic, agreement
+from jaxrr.inputs.roles.settling import find_roles
+from jaxrr.inputs.roles.sorting import FISH, NONE, Roles, answer, find_columns
+from jaxrr.inputs.roles.unused import (
+    notice_flags,
+    refuse_a_stray_age,
+    refuse_a_weaker_method,
+    require_escapement,
+)
+
+__all__ = [
+    "FISH",
+    "NONE",
+    "Arithmetic",
+    "Roles",
+    "agreement",
+    "answer",
+    "find_columns",
+    "find_roles",
+    "notice_flags",
+    "refuse_a_stray_age",
+    "refuse_a_weaker_method",
+    "require_escapement",
+]
