@@ -1,4 +1,4 @@
-"""Which column of one stock's table is what: by the user's word, its header and the table's sums."""
+"""Which column of a table is what: by the word of the user, its header and the table's sums."""
 
 from jaxrr.inputs.roles.arithmetic import Arithmetic, agreement
 from jaxrr.inputs.roles.settling import find_roles
