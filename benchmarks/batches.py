@@ -11,7 +11,7 @@ from peers import Admb
 
 import jaxrr
 from jaxrr.admb import write_dat
-from jaxrr.engine.devices import usable_cores
+from jaxrr.engine.compile.devices import usable_cores
 from jaxrr.inputs.data import MAIN_SERIES
 
 TURNS = 5  # jaxrr fits the whole batch before each fifth of ADMB's, and its mean time counts

@@ -14,7 +14,7 @@ from measuring import process, row, seconds
 from peers import HERE, ONE_THREAD, Admb, write_r_inputs
 
 import jaxrr
-from jaxrr.engine.devices import usable_cores
+from jaxrr.engine.compile.devices import usable_cores
 from jaxrr.engine.sampling.diagnostics import diagnose
 from jaxrr.salmon.reference_points import corrected_ln_alpha, ricker_reference_points
 

@@ -14,7 +14,7 @@ from peers import prepare_tmb, prepare_tmb_yukon
 
 import jaxrr
 
-ANSWERS = Path(__file__).parents[1] / "tests" / "engine" / "tmb"
+ANSWERS = Path(__file__).parents[1] / "tests" / "engine" / "laplace" / "tmb"
 
 
 def poisson_inputs(folder):

@@ -6,16 +6,20 @@ from jaxrr import _jax_settings
 
 _jax_settings.apply()  # again, for the settings that need JAX imported
 
-from jaxrr.engine.devices import single_blas_thread, usable_cores  # noqa: E402
-from jaxrr.engine.profile_points import CONVERGED  # noqa: E402
-from jaxrr.engine.profiles import NOT_REACHED  # noqa: E402
-from jaxrr.engine.solve import MAX_EVALUATIONS  # noqa: E402
-from jaxrr.engine.tracing import explaining_mistakes  # noqa: E402
+from jaxrr.engine.compile.devices import single_blas_thread, usable_cores  # noqa: E402
+from jaxrr.engine.fit.solve import MAX_EVALUATIONS  # noqa: E402
+from jaxrr.engine.model.likelihood import Likelihood  # noqa: E402
+from jaxrr.engine.model.mistakes import explaining_mistakes  # noqa: E402
+from jaxrr.engine.profile.constrained import CONVERGED  # noqa: E402
+from jaxrr.engine.profile.profile import NOT_REACHED  # noqa: E402
+from jaxrr.engine.progress import activity  # noqa: E402
 
 __all__ = [
     "CONVERGED",
     "MAX_EVALUATIONS",
     "NOT_REACHED",
+    "Likelihood",
+    "activity",
     "explaining_mistakes",
     "single_blas_thread",
     "usable_cores",

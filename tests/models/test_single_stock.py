@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import jaxrr
 from jaxrr.cli.main import main
-from jaxrr.engine.quantities import evaluate
+from jaxrr.engine.model.evaluator import Evaluator
 from jaxrr.models.single_stock.state_space import pooled_ages
 
 SPEEL = {"escapement": "w", "cv_escapement": "cv.w", "harvest": "h.b", "cv_harvest": "cv.hb"}
@@ -121,8 +121,8 @@ def test_the_state_space_density_is_the_one_documented(small_fit, small):
             - stats.binom.logpmf(fish, 100, by_age[0] / run)
         ),
     }
-    terms = evaluate(model, np.concatenate([value.ravel() for value in p.values()]))[1]
-    assert dict(zip(model._form.components, terms, strict=True)) == approx(expected)
+    terms = Evaluator(model.spec).report(np.concatenate([value.ravel() for value in p.values()]))[1]
+    assert dict(zip(model.spec.form.terms, terms, strict=True)) == approx(expected)
 
 
 def test_a_simulated_stock_is_recovered_with_its_missing_years(small_fit):

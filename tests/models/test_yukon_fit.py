@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import jaxrr
-from jaxrr.engine.program import Program
+from jaxrr.engine.compile.program import Program
 
 REFERENCE = Path(__file__).parents[2] / "reference_admb"
 ALTERNATIVES = {

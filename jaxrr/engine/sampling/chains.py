@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from jaxrr.engine.devices import single_blas_thread, usable_cores
+from jaxrr.engine.compile.devices import single_blas_thread, usable_cores
 from jaxrr.engine.progress import progress_bar
 
 _LEAD = 4  # blocks by which one chain may be ahead of another

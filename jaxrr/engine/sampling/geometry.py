@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
 
-from jaxrr.engine.program import Program
-from jaxrr.engine.results import Fit
+from jaxrr.engine.compile.program import Data, Program
+from jaxrr.engine.fit.result import Fit
 from jaxrr.engine.sampling.target import Inputs, Target
-from jaxrr.engine.settings import arrange
 
 _FAR_FROM_BOUNDS = 12  # SDs
 
@@ -23,37 +23,37 @@ class Geometry(NamedTuple):
     root: np.ndarray  # a column for each free element; the rows of the others are zero
 
 
-def sampling_inputs(fit: Fit) -> Inputs:
+def sampling_inputs(fit: Fit, hyperparameters: Sequence[np.ndarray]) -> Inputs:
     """The dependent element's bounds are a hard wall, so it is the one furthest from them."""
-    model, point = fit.model, fit._point
+    model, point = fit.model, fit.optimum.point
     with np.errstate(invalid="ignore", divide="ignore"):
-        room = np.minimum(point - model._lower, model._upper - point) / fit._sds[: point.size]
-    room = np.where(model._fixed, -1.0, np.nan_to_num(room))
+        room = fit.optimum.settings.room(point) / fit.optimum.sds[: point.size]
+    room = np.where(model.spec.fixed, -1.0, np.nan_to_num(room))
     furthest, far = np.zeros((2, point.size), dtype=bool)
-    for first, stop in model._form.zero_sums:
+    for first, stop in model.spec.form.zero_sums:
         furthest[first + np.argmax(room[first:stop])] = True
         far[first:stop] = room[first:stop] > _FAR_FROM_BOUNDS
-    settings = arrange(model, point, model._fixed, furthest)
-    return Inputs(tuple(model.data.values()), settings, far | settings.dependent)
+    settings = model.spec.starting_at(point, model.spec.fixed, furthest)
+    return Inputs(settings, far | settings.dependent, hyperparameters)
 
 
 def natural_geometry(fit: Fit, inputs: Inputs) -> Geometry:
     """On the parameters' own scale, moved off any bounds, with a guess for each missing SD."""
     values, lower, upper, phase, dependent = inputs.settings
     free, width = np.flatnonzero(phase), upper - lower
-    known = (fit._sds[: values.size] > 0) & fit.converged
-    sds = fit._spans
+    known = (fit.optimum.sds[: values.size] > 0) & fit.converged
+    sds = fit.optimum.spans
     margin = np.where(phase > 0, np.minimum(sds / 2, width / 10), 0.0)
     values = np.clip(values, lower + margin, upper - margin)
 
-    scaled = np.where(known[:, None], fit._need_root() / sds[:, None], 0.0)[free]
+    scaled = np.where(known[:, None], fit.optimum.needed_root() / sds[:, None], 0.0)[free]
     correlation = scaled @ scaled.T + np.diag(~known[free] * 1.0)
     # A flat prior between bounds confines a parameter, however wide its likelihood.
     limit = np.diag((sds / _logit_slope(values, lower, upper, np.inf))[free] ** 2 / 2)
     correlation = np.linalg.solve(np.eye(free.size) + correlation @ limit, correlation)
     root = np.zeros((values.size, free.size))
     root[free] = sds[free, None] * square_root(correlation)
-    complete = fit.model._form.complete_rows
+    complete = fit.model.spec.form.complete_rows
     return Geometry(complete(values, dependent), complete(root, dependent))
 
 
@@ -61,7 +61,7 @@ def unbounded_geometry(fit: Fit, inputs: Inputs) -> Geometry:
     """The same guess in the coordinates that `from_coordinates` takes."""
     values, root = natural_geometry(fit, inputs)
     _, lower, upper, phase, _ = inputs.settings
-    for first, stop in fit.model._form.zero_sums:
+    for first, stop in fit.model.spec.form.zero_sums:
         if (sharing := inputs.offsetting[first:stop]).any():
             for part in (values[first:stop], root[first:stop]):
                 part[sharing] += part[~sharing].sum(axis=0) / sharing.sum()
@@ -89,11 +89,11 @@ def square_root(covariance: np.ndarray) -> np.ndarray:
     return sds[:, None] * directions * np.sqrt(np.maximum(spreads, 1e-6))
 
 
-def hinted_geometry(target: Target, inputs: Inputs, geometry: Geometry) -> Geometry:
+def hinted_geometry(target: Target, data: Data, inputs: Inputs, geometry: Geometry) -> Geometry:
     """The same guess in the coordinates of the model's own transform, by Newton's method."""
     position = geometry.centre
     for _ in range(200):
-        image, jacobian = _transform(target, inputs.data, position)
+        image, jacobian = _transform(target, data, position, interpreted=True)
         step = np.linalg.solve(jacobian, geometry.centre - image)
         position = position + step / max(1.0, np.abs(step).max())
         if np.abs(step).max() < 1e-9:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrr.engine.program import Program
-from jaxrr.engine.results import Fit
+from jaxrr.engine.compile.program import Program
+from jaxrr.engine.fit.result import Fit
 from jaxrr.engine.sampling import geometry as shapes
 from jaxrr.engine.sampling.chains import Block, EachChain, chain_generators
 from jaxrr.engine.sampling.target import Inputs, Target, natural_density, target_of
@@ -19,9 +21,9 @@ _BEST_ACCEPTANCE = 0.234  # Roberts, Gelman and Gilks 1997
 
 @Program
 def _run_block(
-    target: Target, inputs: Inputs, values: Array, steps: Array, thresholds: Array
+    target: Target, data: Any, inputs: Inputs, values: Array, steps: Array, thresholds: Array
 ) -> tuple[Array, Array, Array]:
-    density = natural_density(target, inputs)
+    density = natural_density(target, data, inputs)
 
     def log_posterior(values: Array) -> Array:
         log_density, penalty = density(values)
@@ -46,8 +48,9 @@ class Metropolis:
     block_size = BLOCK_SIZE
 
     def __init__(self, fit: Fit, chains: int, seed: int) -> None:
-        self._target = target_of(fit.model)
-        self._inputs = shapes.sampling_inputs(fit)
+        self._target, hyperparameters = target_of(fit.model.spec)
+        self._data = fit.model.spec.data
+        self._inputs = shapes.sampling_inputs(fit, hyperparameters)
         values, root = shapes.natural_geometry(fit, self._inputs)
         self._root = root * 2.38 / np.sqrt(root.shape[1])
         self._values = [values] * chains
@@ -58,7 +61,7 @@ class Metropolis:
         steps = rng.standard_normal((BLOCK_SIZE, self._root.shape[1])) @ self._root.T
         thresholds = -rng.standard_exponential(BLOCK_SIZE)
         path, acceptance, density = _run_block(
-            self._target, self._inputs, self._values[chain], steps, thresholds
+            self._target, self._data, self._inputs, self._values[chain], steps, thresholds
         )
         if not np.isfinite(density):
             raise ModelError("The posterior density is not finite near the fit. Check the priors.")

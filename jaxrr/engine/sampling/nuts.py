@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrr.engine.program import Program
-from jaxrr.engine.results import Fit
+from jaxrr.engine.compile.program import Program
+from jaxrr.engine.fit.result import Fit
 from jaxrr.engine.sampling import geometry as shapes
 from jaxrr.engine.sampling.chains import Block, EachChain, chain_generators
 from jaxrr.engine.sampling.geometry import Geometry
@@ -59,6 +59,7 @@ class _Draws(NamedTuple):
 @Program
 def _run_block(
     task: _Task,
+    data: Any,
     inputs: Inputs,
     geometry: Geometry,
     softness: Array,
@@ -68,7 +69,8 @@ def _run_block(
 ) -> _Draws:
     from blackjax.mcmc import hmc, nuts
 
-    convert, density = from_coordinates(task.target, inputs), natural_density(task.target, inputs)
+    convert = from_coordinates(task.target, data, inputs)
+    density = natural_density(task.target, data, inputs)
 
     def describe(position: Array) -> tuple[Array, Array, Array]:
         values, log_jacobian = convert(geometry.centre + geometry.root @ position)
@@ -129,12 +131,15 @@ class Nuts:
     block_size = BLOCK_SIZE
 
     def __init__(self, fit: Fit, chains: int, seed: int, acceptance: float) -> None:
-        hints = fit.model._hints
-        self._task = _Task(target_of(fit.model), version("blackjax"))
-        self._inputs = shapes.sampling_inputs(fit)
+        hints = fit.model.spec.hints
+        target, hyperparameters = target_of(fit.model.spec)
+        self._task, self._data = _Task(target, version("blackjax")), fit.model.spec.data
+        self._inputs = shapes.sampling_inputs(fit, hyperparameters)
         self._geometry = shapes.unbounded_geometry(fit, self._inputs)
         if hints.transform is not None:
-            self._geometry = shapes.hinted_geometry(self._task.target, self._inputs, self._geometry)
+            self._geometry = shapes.hinted_geometry(
+                target, self._data, self._inputs, self._geometry
+            )
         self._softness, self._acceptance = float(hints.penalty_weight), float(acceptance)
         self._generators = chain_generators(seed, chains)
         size = self._geometry.root.shape[1]
@@ -146,6 +151,7 @@ class Nuts:
         for _ in range(12):
             draws = _run_block(
                 self._task,
+                self._data,
                 self._inputs,
                 self._geometry,
                 self._softness,

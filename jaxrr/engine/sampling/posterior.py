@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from jaxrr.engine.archives import read_archive, write_archive
-from jaxrr.engine.checks import FAILED, OK, WARNING, Check
-from jaxrr.engine.devices import usable_cores
-from jaxrr.engine.parameters import Layout
+from jaxrr.engine.compile.devices import usable_cores
+from jaxrr.engine.fit.checks import FAILED, OK, WARNING, Check
+from jaxrr.engine.model.parameters import Layout
 from jaxrr.engine.sampling.diagnostics import diagnose
 from jaxrr.errors import InputError
 
@@ -41,6 +41,7 @@ class Posterior:
     _layout: Layout
     _values: np.ndarray  # chain, draw, quantity
     _sampled: np.ndarray  # the quantities that are free parameters
+    _inherited: Check | None = None  # from a fit that cannot be trusted
 
     def __repr__(self) -> str:
         chains, draws, _ = self._values.shape
@@ -99,7 +100,13 @@ class Posterior:
             for name in ("settings", "divergences", "acceptance", "interrupted")
         }
         arrays = {"values": self._values, "sampled": self._sampled}
-        write_archive(path, _FORMAT, _VERSION, header | {"labels": self._layout.axes}, arrays)
+        write_archive(
+            path,
+            _FORMAT,
+            _VERSION,
+            header | {"labels": self._layout.axes, "fit": self._inherited},
+            arrays,
+        )
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Posterior:
@@ -112,7 +119,8 @@ class Posterior:
                 header[name] for name in ("settings", "divergences", "acceptance", "interrupted")
             ]
             if arrays["values"].shape[2:] == (layout.size,):
-                return cls(*fields, layout, arrays["values"], arrays["sampled"])  # type: ignore[call-arg]
+                inherited = Check(*header["fit"]) if header.get("fit") else None
+                return cls(*fields, layout, arrays["values"], arrays["sampled"], inherited)  # type: ignore[call-arg]
         except KeyError:
             pass
         raise InputError(f"{path}: damaged; its draws and their names do not match.")
@@ -170,7 +178,7 @@ class Posterior:
             )
         if self.interrupted:
             found.append(Check("complete", WARNING, "The run was interrupted; these draws remain."))
-        return tuple(found)
+        return (*found, self._inherited) if self._inherited else tuple(found)
 
 
 def _graded(name: str, finding: str, advice: str, *, warning: bool, failed: bool) -> Check:

@@ -8,9 +8,12 @@ from numbers import Real
 
 import numpy as np
 
-from jaxrr.engine.parameters import Layout
-from jaxrr.engine.quantities import evaluate_rows
-from jaxrr.engine.results import Fit
+from jaxrr.engine.compile.tiers import Tier, planned
+from jaxrr.engine.fit.checks import WARNING, Check
+from jaxrr.engine.fit.fit import reproducible
+from jaxrr.engine.fit.result import Fit
+from jaxrr.engine.model.evaluator import Evaluator
+from jaxrr.engine.model.parameters import Layout
 from jaxrr.engine.sampling.chains import Run, Sampler
 from jaxrr.engine.sampling.metropolis import Metropolis
 from jaxrr.engine.sampling.nuts import Nuts
@@ -64,6 +67,10 @@ def sample(
     seed = _whole("seed", seed)
     layout, columns = _kept(fit, keep)
     _check(fit, layout.size, seed, target_acceptance, **sizes)
+    # A chain magnifies the last bit of its start, so that must not depend on what was compiled.
+    inherited, fit = _inherited(fit), reproducible(fit)
+    with planned(Tier.INTERPRETED):
+        evaluator = Evaluator(fit.model.spec)
     sampler: Sampler = (
         Nuts(fit, sizes["chains"], seed, target_acceptance)
         if method == "nuts"
@@ -75,8 +82,8 @@ def sample(
     def gather() -> Posterior:
         rows = np.concatenate(parts, axis=1)
         # A random walk's rounding errors add up, and would make a zero sum seem to drift.
-        fit.model._form.complete_rows(rows.T, fit._settings.dependent)
-        values = evaluate_rows(fit.model, rows.reshape(-1, rows.shape[-1]), columns)
+        fit.model.spec.form.complete_rows(rows.T, fit.optimum.settings.dependent)
+        values = evaluator.quantities(rows.reshape(-1, rows.shape[-1]), columns)
         posterior = Posterior(
             settings={"method": method, **sizes, "draws": run.draws, "seed": seed},
             divergences=run.divergences,
@@ -84,7 +91,8 @@ def sample(
             interrupted=run.interrupted,
             _layout=layout,
             _values=values.reshape(*rows.shape[:2], -1),
-            _sampled=np.flatnonzero(fit._settings.phase),
+            _sampled=np.flatnonzero(fit.optimum.settings.phase),
+            _inherited=inherited,
         )
         posterior.summary  # noqa: B018 - worked out here, where an interruption loses nothing
         return posterior
@@ -107,6 +115,23 @@ def sample(
     return posterior
 
 
+def _inherited(fit: Fit) -> Check | None:
+    """An untrusted fit fails its posterior, or warns if the fault is one that sampling is free of.
+
+    Those are a failed Laplace approximation, and a flat direction that a prior or bounds close.
+    """
+    spec, fitted = fit.model.spec, fit.optimum
+    proper = np.isfinite(spec.upper - spec.lower) | ~np.isnan(fitted.sds[: spec.layout.size])
+    proper[list(spec.form.random)] = True
+    for name in spec.priors:
+        proper[spec.layout.slices[name]] = True
+    harmless = {"hessian": proper.all(), "gradient": bool(spec.form.random)}
+    found = fitted.inherited()
+    if found is None or not all(harmless.get(check.name) for check in fitted.failures):
+        return found
+    return found._replace(status=WARNING, message=f"{found.message} The draws do not rest on that.")
+
+
 def _whole(name: str, number: float) -> int:
     if not isinstance(number, Real) or number % 1 != 0:
         raise InputError(f"The number for {name} must be whole; got {number!r}.")
@@ -114,9 +139,9 @@ def _whole(name: str, number: float) -> int:
 
 
 def _kept(fit: Fit, keep: str | Iterable[str] | None) -> tuple[Layout, np.ndarray]:
-    model, everything = fit.model, fit.model._quantities
+    model, everything = fit.model, fit.model.spec.quantities
     if keep is None:
-        names = [name for name in everything.axes if name not in model._hints.omit]
+        names = [name for name in everything.axes if name not in model.spec.hints.omit]
     else:
         asked = [keep] if isinstance(keep, str) else keep
         names = [*model.parameters, *(everything.owner(everything.find(n).flat[0]) for n in asked)]
@@ -146,5 +171,5 @@ def _check(
             f"{chains:,} × {draws // thin:,} kept draws of {width:,} quantities is past the limit "
             "of 4 GB and 1,000 chains. Thin more, or keep fewer quantities."
         )
-    if not fit._settings.phase.any():
+    if not fit.optimum.settings.phase.any():
         raise InputError("Every parameter is fixed, so there is nothing to sample.")

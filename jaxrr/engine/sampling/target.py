@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrr.engine.graph import Graph
-from jaxrr.engine.model import Model
-from jaxrr.engine.settings import Settings
-from jaxrr.engine.tracing import Form, Values, explaining_mistakes
+from jaxrr.engine.compile.graph import Graph
+from jaxrr.engine.compile.internals import afresh, record
+from jaxrr.engine.model.likelihood import Form
+from jaxrr.engine.model.mistakes import explaining_mistakes
+from jaxrr.engine.model.objective import Values
+from jaxrr.engine.model.recording import is_built_in
+from jaxrr.engine.model.specification import Settings, Specification
 
 
 @dataclass(frozen=True)
@@ -31,15 +34,17 @@ class Target:
 
 
 class Inputs(NamedTuple):
-    data: Sequence[Any]
     settings: Settings
     # Elements of a sum-to-zero vector that are far from their bounds are not transformed, and
     # share the work of offsetting the rest. One element alone would make a sharply curved ridge.
     offsetting: Any
+    hyperparameters: Sequence[Any]  # the numbers in the priors, so that others compile nothing
 
 
-def target_of(model: Model) -> Target:
-    layout = model._layout
+def target_of(spec: Specification) -> tuple[Target, Sequence[np.ndarray]]:
+    """Also the priors' hyperparameters."""
+    spec.form.likelihood.verify()
+    layout, hint = spec.layout, spec.hints.transform
 
     def joined(parts: dict[str, Any], otherwise: dict[str, Any]) -> Array:
         return jnp.concatenate(
@@ -52,17 +57,12 @@ def target_of(model: Model) -> Target:
     zeros = dict.fromkeys(layout.shapes, 0.0)
 
     def prior(vector: Array) -> list[Array]:
-        densities = {}
-        for name, value in layout.unpack(vector).items():
-            if (density := model.parameters[name].prior) is not None:
-                found = jnp.asarray(density(value))
-                # A joint density of the whole array is shared out among its elements.
-                densities[name] = found if found.shape == value.shape else found.sum() / value.size
+        values, priors = layout.unpack(vector), sorted(spec.priors.items())
+        densities = {name: each.recording.bind((), [0])(values[name])[0] for name, each in priors}
         return [joined(densities, zeros)]
 
     def transform(vector: Array, *arrays: Array) -> list[Array]:
-        z, hint = layout.unpack(vector), model._hints.transform
-        data = Values(dict(zip(model.data, arrays, strict=True)))
+        z, data = layout.unpack(vector), Values(dict(zip(spec.named_data, arrays, strict=True)))
         changed = {} if hint is None else hint(Values(z), data)
         return [
             joined({name: pair[0] for name, pair in changed.items()}, z),
@@ -70,19 +70,19 @@ def target_of(model: Model) -> Target:
         ]
 
     blank = np.zeros(layout.size)
-    with explaining_mistakes():
-        return Target(
-            model._form,
-            Graph(jax.make_jaxpr(prior)(blank)),
-            Graph(jax.make_jaxpr(transform)(blank, *model.data.values())),
-        )
+    with explaining_mistakes(), nullcontext() if hint is None or is_built_in(hint) else afresh():
+        transformed = Graph(record(transform, blank, *spec.data.arrays))
+    lifted, hyperparameters = Graph(record(prior, blank)).lifted()
+    return Target(spec.form, lifted, transformed), hyperparameters
 
 
-def natural_density(target: Target, inputs: Inputs) -> Callable[[Array], tuple[Array, Array]]:
+def natural_density(
+    target: Target, data: Any, inputs: Inputs
+) -> Callable[[Array], tuple[Array, Array]]:
     """The log posterior without penalties, and the penalties. Outside the bounds it is −∞."""
     _, lower, upper, _, dependent = inputs.settings
-    objective = target.form.objective(inputs.data, jnp.zeros_like(dependent))
-    prior = target.prior.bind((), [0])
+    objective = target.form.objective(data, jnp.zeros_like(dependent))
+    prior = target.prior.bind(inputs.hyperparameters, [0])
 
     def density(values: Array) -> tuple[Array, Array]:
         likelihood, penalty = objective(values)
@@ -92,10 +92,12 @@ def natural_density(target: Target, inputs: Inputs) -> Callable[[Array], tuple[A
     return density
 
 
-def from_coordinates(target: Target, inputs: Inputs) -> Callable[[Array], tuple[Array, Array]]:
+def from_coordinates(
+    target: Target, data: Any, inputs: Inputs
+) -> Callable[[Array], tuple[Array, Array]]:
     """The sampler's coordinates → the parameters, and the log Jacobian of that map."""
     start, lower, upper, phase, dependent = inputs.settings
-    transform = target.transform.bind(inputs.data, [0, 1])
+    transform = target.transform.bind(data, [0, 1])
     offsetting = inputs.offsetting
     has_lower, has_upper = jnp.isfinite(lower) & ~offsetting, jnp.isfinite(upper) & ~offsetting
     between, beside = has_lower & has_upper, has_lower ^ has_upper

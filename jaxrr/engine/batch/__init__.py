@@ -1,0 +1,1 @@
+"""Many fits in one call, and the studies that are made of them."""

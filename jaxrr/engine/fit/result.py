@@ -1,0 +1,182 @@
+"""The result of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrr.engine.fit.checks import FAILED, OK, Check
+from jaxrr.engine.model.evaluator import Evaluator
+from jaxrr.engine.model.model import Model
+from jaxrr.engine.model.parameters import Layout
+from jaxrr.engine.model.specification import Settings
+from jaxrr.errors import InputError
+
+
+class Request(NamedTuple):
+    """The arguments of `fit`."""
+
+    optimizer: str
+    standard_errors: bool
+    max_evaluations: int
+
+
+class Optimum(NamedTuple):
+    """A fit as the rest of the engine reads it."""
+
+    settings: Settings
+    point: np.ndarray  # the parameters, where the optimiser left them
+    values: np.ndarray  # and as reported, followed by the derived quantities
+    sds: np.ndarray
+    terms: Mapping[str, float]
+    checks: tuple[Check, ...]
+    scales: np.ndarray  # for each parameter, a stand-in for an SD that it may lack
+    request: Request
+    is_first_tier: bool
+    root: np.ndarray | None = None  # root @ root.T is the parameters' covariance
+    guide: np.ndarray | None = None  # a root of the optimiser's inverse Hessian, for neighbours
+
+    @property
+    def failures(self) -> list[Check]:
+        return [check for check in self.checks if check.status == FAILED]
+
+    @property
+    def converged(self) -> bool:
+        return all(check.name not in ("finite", "gradient") for check in self.failures)
+
+    @property
+    def spans(self) -> np.ndarray:
+        """Each parameter's SD or, failing a sound one, its scale."""
+        sds = self.sds[: self.point.size]
+        return np.where((sds > 0) & self.converged, sds, self.scales)
+
+    def needed_root(self) -> np.ndarray:
+        if self.root is None:
+            raise InputError(
+                "This needs a fit that kept its covariance. Use jaxrr.fit with standard errors, "
+                "from starts where the objective is finite."
+            )
+        return self.root
+
+    def inherited(self) -> Check | None:
+        """The check that whatever is made from an untrusted fit carries on."""
+        if not self.failures:
+            return None
+        found = " ".join(f"({check.name}) {check.message}" for check in self.failures)
+        return Check("fit", FAILED, f"Made from a fit that cannot be trusted: {found}")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Estimates, SDs and checks. Made by `jaxrr.fit`.
+
+    An SD is 0 for a fixed value. It is NaN where none can be given: on a bound, or along a
+    direction that the data do not determine.
+    """
+
+    model: Model
+    evaluations: int
+    max_gradient: float  # in the optimiser's unbounded coordinates, as ADMB reports it
+    optimum: Optimum  # what the rest of jaxrr reads; it is not public
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Fit of {self.model.name}: objective {self.objective:.6f}, "
+            f"{self.n_parameters} parameters, AIC {self.aic:.2f}"
+        ]
+        lines += [
+            f"{c.status}: {c.name}: {c.message}" for c in self.optimum.checks if c.status != OK
+        ]
+        return "\n".join(lines)
+
+    @property
+    def objective(self) -> float:
+        """The negative log-likelihood, with any penalties; marginal if there are random effects."""
+        return sum(self.optimum.terms.values())
+
+    @property
+    def n_parameters(self) -> int:
+        """How many values were free to vary, random effects aside."""
+        phase, random = self.optimum.settings.phase, list(self.model.spec.form.random)
+        return int(np.count_nonzero(phase) - np.count_nonzero(phase[random]))
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.objective + 2 * self.n_parameters
+
+    @property
+    def converged(self) -> bool:
+        """The optimiser reached a point where the gradient vanishes."""
+        return self.optimum.converged
+
+    @property
+    def trusted(self) -> bool:
+        """No check failed. There may still be warnings."""
+        return not self.optimum.failures
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """A status (ok, warning or failed) and a message for each named check."""
+        return pd.DataFrame(self.optimum.checks).set_index("name")
+
+    @property
+    def likelihood(self) -> pd.Series:
+        """Each component and penalty, then the `total`."""
+        values = {**self.optimum.terms, "total": self.objective}
+        return pd.Series(values, name="value").rename_axis("component")
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The estimate and SD of every element of every parameter and derived quantity."""
+        return pd.DataFrame(
+            {"estimate": self.optimum.values, "sd": self.optimum.sds},
+            index=pd.Index(self.model.spec.quantities.names, name="name"),
+        )
+
+    @property
+    def parameters(self) -> dict[str, np.ndarray]:
+        """The parameters' estimates, ready for `model.with_start`."""
+        return self.model.spec.layout.unpack(self.optimum.point.copy())
+
+    def estimate(self, name: str) -> Any:
+        """A number for a scalar or an element, or a labelled Series or DataFrame."""
+        return labelled(self.model.spec.quantities, self.optimum.values, name)
+
+    def sd(self, name: str) -> Any:
+        """The delta-method SD, in the same form as `estimate`."""
+        return labelled(self.model.spec.quantities, self.optimum.sds, name)
+
+    def covariance(self, names: str | Iterable[str] | None = None) -> pd.DataFrame:
+        """The covariance of any parameters and derived quantities; by default the parameters'."""
+        layout = self.model.spec.quantities
+        rows = layout.find_all(self.model.parameters if names is None else names)
+        loadings = np.where(np.isnan(self.optimum.sds[rows, None]), np.nan, self._loadings[rows])
+        labels = [layout.names[row] for row in rows]
+        return pd.DataFrame(loadings @ loadings.T, index=labels, columns=labels)
+
+    def correlation(self, names: str | Iterable[str] | None = None) -> pd.DataFrame:
+        covariance = self.covariance(names)
+        sds = np.sqrt(np.diag(covariance))
+        sds = np.where(sds > 0, sds, np.nan)
+        return covariance / np.outer(sds, sds)
+
+    @cached_property
+    def _loadings(self) -> np.ndarray:
+        evaluator = Evaluator(self.model.spec, self.optimum.settings.dependent)
+        return evaluator.loadings(self.optimum.point, self.optimum.needed_root().T).T
+
+
+def labelled(layout: Layout, vector: np.ndarray, name: str) -> Any:
+    values = vector[layout.find(name)]
+    if not values.ndim:
+        return float(values)
+    axes = [list(axis) for axis in layout.axes[name]]
+    if values.ndim == 2:
+        return pd.DataFrame(values, index=axes[0], columns=axes[1])
+    index = pd.Index(axes[0]) if values.ndim == 1 else pd.MultiIndex.from_product(axes)
+    return pd.Series(values.ravel(), index=index, name=name)

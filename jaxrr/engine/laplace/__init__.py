@@ -1,0 +1,1 @@
+"""Random effects integrated out: from a joint `Problem` to the marginal one."""

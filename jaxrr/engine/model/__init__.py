@@ -1,0 +1,1 @@
+"""Declaring a model, and the interface that the rest of the engine sees: `Likelihood`."""

@@ -1,0 +1,1 @@
+"""Minimisers, which see only a `Problem`: an objective and its derivatives."""

@@ -1,0 +1,1 @@
+"""Likelihood profiles and surfaces, built from minimisations under a constraint."""

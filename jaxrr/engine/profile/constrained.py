@@ -1,0 +1,233 @@
+"""Minimising a model with one or two quantities held at given values.
+
+A fixed effect is held exactly. Anything else is held by the augmented Lagrangian method, in
+Powell's form (Nocedal and Wright, section 17.3): a quadratic penalty whose target is shifted by the
+estimate of the multiplier. Wherever the penalty leaves its quantity, the rest of the model is at
+its optimum for that value, so every minimisation gives an exact point of the profile.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxrr.engine.fit.checks import OK
+from jaxrr.engine.fit.delta_method import report
+from jaxrr.engine.fit.result import Fit
+from jaxrr.engine.fit.solve import Solver
+from jaxrr.engine.model.derivatives import UNCONSTRAINED, Constraint
+from jaxrr.engine.model.evaluator import Evaluator
+from jaxrr.engine.optimise.bounds import off_bounds
+from jaxrr.engine.optimise.stopping import NOT_FINITE
+from jaxrr.errors import InputError, ModelError
+
+CONVERGED, FAILED, UNREACHABLE = "converged", "not converged", "unreachable"
+_STIFFNESS = 10.0  # the penalty costs ½ at this fraction of the quantity's scale
+_MOST_STIFFENING = 1e6  # times as stiff again, before a value counts as out of reach
+_MOST_UPDATES = 40  # of the multipliers
+_FEASIBLE = 1e-5  # a violation, in scales, that the multiplier's linear correction takes up
+_SLOW, _STALLED = 0.25, 0.95  # shares of the last violation that remain
+_ROUGH_TOLERANCE, _TOLERANCE, _STATIONARY = 1e-7, 1e-9, 1e-6  # squared Newton steps, in SDs
+_NEAR_BOUND = 0.1  # the share of a parameter's curvature that comes from its bound's transform
+_RUN_OFF = 1e3  # a parameter whose scale is this many times the way that it came
+
+
+class Point(NamedTuple):
+    at: np.ndarray  # the held quantities
+    objective: float
+    status: str
+    terms: dict[str, float]
+    values: np.ndarray  # the parameters
+    guide: np.ndarray | None  # a root of the inverse Hessian, if a neighbour may start from it
+    slope: np.ndarray  # of the profile, by each penalised quantity: its Lagrange multiplier
+    scales: np.ndarray  # over which each quantity changes the objective by about ½
+    bounded: bool  # some parameter is at or close to a bound
+
+
+class ConstrainedFits:
+    """Minimisations of one fitted model, with these quantities held."""
+
+    def __init__(self, fit: Fit, names: Sequence[str]) -> None:
+        if not fit.converged:
+            raise InputError(f"Only a converged fit can be profiled.\n{fit!r}")
+        self._spec, self._fitted = spec, fitted = fit.model.spec, fit.optimum
+        layout, size = spec.quantities, spec.layout.size
+        positions = np.array([layout.find_one(name) for name in names])
+        self.names = [layout.names[position] for position in positions]
+        self.estimates = fitted.values[positions]
+        for name, position in zip(self.names, positions, strict=True):
+            if not math.isfinite(fitted.values[position]):
+                raise InputError(f"{name} is not defined at the estimate, so it has no profile.")
+            if position < size and spec.fixed[position]:
+                raise InputError(f"{name} is fixed, so it has no profile.")
+        self.penalised = (positions >= size) | np.isin(positions, spec.form.random)
+        self._exact = positions[~self.penalised]
+        self._held = spec.fixed | np.isin(np.arange(size), self._exact)
+        self.lower, self.upper = np.full(len(names), -np.inf), np.full(len(names), np.inf)
+        self.lower[~self.penalised] = spec.lower[self._exact]
+        self.upper[~self.penalised] = spec.upper[self._exact]
+
+        start, scales = _footing(fit, positions)
+        self.scales = np.minimum(scales, self.upper - self.lower)
+        if not self.scales.all():
+            raise InputError(f"{self.names[np.argmin(self.scales)]} depends only on fixed values.")
+
+        derived = [name for name, _ in spec.form.likelihood.derived]
+        owners = [layout.owner(position) for position in positions[self.penalised]]
+        arrays = tuple(sorted({derived.index(name) for name in owners if name in derived}))
+        offered = layout.find_all([*spec.layout.axes, *(derived[index] for index in arrays)])
+        self._elements = np.searchsorted(offered, positions[self.penalised])
+        self._arrays = arrays if owners else None
+
+        self.optimum = Point(
+            at=self.estimates,
+            objective=fit.objective,
+            status=CONVERGED,
+            terms=dict(fitted.terms),
+            values=start,
+            guide=None if owners else self._conditional_guide(),
+            slope=np.zeros(len(owners)),
+            scales=self.scales,
+            bounded=any(each.name == "bounds" and each.status != OK for each in fitted.checks),
+        )
+
+    def solve(
+        self,
+        targets: Any,
+        near: Point,
+        before: Point | None = None,
+        *,
+        exactly: bool = True,
+        verify: bool = False,
+    ) -> Point:
+        """The optimum with the quantities at `targets`, starting in line with two neighbours.
+
+        Unless `exactly`, a penalised quantity may end a little short of its target.
+        """
+        targets = np.atleast_1d(np.asarray(targets, dtype=float))
+        if np.any((targets < self.lower) | (targets > self.upper)):
+            return _without_result(targets, near, UNREACHABLE)
+        guess = near
+        if before is not None:
+            last = (near.at - before.at) / self.scales
+            ahead = np.clip(
+                (targets - near.at) / self.scales @ last / (last @ last + 1e-300), -1, 2
+            )
+            guess = near._replace(
+                values=near.values + ahead * (near.values - before.values),
+                slope=near.slope + ahead * (near.slope - before.slope),
+            )
+        # Only an exact Hessian can tell whether a parameter should leave its bound.
+        point = self._reach(targets, guess, exactly, verify or near.bounded)
+        if point.status == FAILED:
+            point = self._reach(targets, near._replace(guide=None), exactly, True)
+        return point
+
+    def _reach(self, targets: np.ndarray, guess: Point, exactly: bool, verify: bool) -> Point:
+        """Update the multipliers, and stiffen the penalty, until the constraint is met."""
+        last, stiffening, stalled = np.inf, 1.0, False
+        for _ in range(_MOST_UPDATES):
+            point = self._minimise(targets, guess, verify, stiffening)
+            gap = (targets - point.at)[self.penalised]
+            violation = np.abs(gap / guess.scales[self.penalised]).max(initial=0.0)
+            if point.status != CONVERGED and stalled:
+                break
+            if point.status != CONVERGED or not exactly or violation == 0:
+                return point
+            if violation * stiffening < _FEASIBLE:
+                return point._replace(at=targets, objective=point.objective + point.slope @ gap)
+            if (stalled := violation > _STALLED * last) and stiffening == _MOST_STIFFENING:
+                break
+            guess = point
+            # Progress is slow where the profile is far steeper than it is at the optimum.
+            if violation > _SLOW * last:
+                stiffening, guess = (
+                    min(10 * stiffening, _MOST_STIFFENING),
+                    point._replace(guide=None),
+                )
+            last = violation
+        return _without_result(targets, point, UNREACHABLE)
+
+    def _minimise(
+        self, targets: np.ndarray, guess: Point, verify: bool, stiffening: float
+    ) -> Point:
+        spec, dependent, constraint = self._spec, self._fitted.settings.dependent, UNCONSTRAINED
+        start = off_bounds(guess.values, spec.lower, spec.upper)
+        start = np.where(spec.fixed, spec.settings.start, start)
+        start[self._exact] = targets[~self.penalised]
+        if self.penalised.any():
+            stiffness = stiffening * _STIFFNESS / guess.scales[self.penalised]
+            shifted = targets[self.penalised] + guess.slope / stiffness**2
+            constraint = Constraint(self._elements, shifted, stiffness)
+        try:
+            settings = spec.starting_at(start, self._held, prefer=dependent)
+        except ModelError:
+            return _without_result(targets, self.optimum, UNREACHABLE)
+        guide = guess.guide if (settings.dependent == dependent).all() else None
+        solver = Solver(spec, self._arrays)
+        solution = solver.solve(
+            spec.in_last_phase(settings),
+            constraint=constraint,
+            guide=guide,
+            tolerance=_TOLERANCE if self.penalised.any() or verify else _ROUGH_TOLERANCE,
+            verify=verify or guide is None,
+        )
+        terms = report(solver, solution, None, with_sds=False).terms
+        at = targets.copy()
+        at[self.penalised] = solution.constrained
+        stationary = np.sum((solution.gradient @ solution.guide) ** 2) < _STATIONARY
+        inside = not solution.settings.strays(solution.values).any()
+        # A wall's curvature would hide the gradient from a neighbour that has left the wall.
+        reusable = stiffening == 1 and not solution.penalty > 0
+        return Point(
+            at=at,
+            objective=sum(terms.values()),
+            status=CONVERGED if solution.status != NOT_FINITE and stationary and inside else FAILED,
+            terms=terms,
+            values=solution.values,
+            guide=solution.guide if reusable else None,
+            slope=(constraint.target - solution.constrained) * constraint.stiffness**2,
+            scales=guess.scales,
+            bounded=bool(np.any(np.abs(solution.bend) * (solution.guide**2).sum(1) > _NEAR_BOUND)),
+        )
+
+    def _conditional_guide(self) -> np.ndarray | None:
+        """The fit's inverse Hessian, given the held parameters."""
+        fitted, penalties = self._fitted, self._spec.form.likelihood.penalties
+        if fitted.guide is None or fitted.failures or any(fitted.terms[n] > 0 for n in penalties):
+            return None
+        guide = np.array(fitted.guide)
+        for position in self._exact:
+            row = guide[position].copy()
+            if not row.any():
+                return None
+            guide -= np.outer(guide @ row, row / (row @ row))
+            guide[position] = 0
+        return guide
+
+
+def _without_result(targets: np.ndarray, near: Point, status: str) -> Point:
+    terms = dict.fromkeys(near.terms, math.nan)
+    return near._replace(at=targets, objective=math.nan, status=status, terms=terms)
+
+
+def _footing(fit: Fit, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where the parameters start from; and a scale for each quantity, which is usually its SD."""
+    spec, fitted, size = fit.model.spec, fit.optimum, fit.optimum.point.size
+    # A parameter that ran off to infinity is brought back from where nothing has a slope.
+    away = np.abs(spec.settings.start - fitted.point)
+    ran = np.isnan(fitted.sds[:size]) & (away > 1) & (fitted.spans > _RUN_OFF * away)
+    start, spans = (
+        np.where(ran, spec.settings.start, fitted.point),
+        np.where(ran, 0.0, fitted.spans),
+    )
+    inward = np.where(start - spec.lower < spec.upper - start, spans, -spans)
+    uneven = 1 + np.sin(np.arange(size)) / 2  # so that the steps cannot cancel in a difference
+    moved = np.where(spec.fixed, start, np.clip(start + inward * uneven, spec.lower, spec.upper))
+    change = np.abs(Evaluator(spec).report(moved)[0] - fitted.values)[positions]
+    change = np.nan_to_num(change, nan=1.0, posinf=1.0)
+    scales = np.concatenate([spans, fitted.sds[size:]])[positions]
+    return start, np.where(scales > 0, scales, change)
