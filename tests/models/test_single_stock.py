@@ -182,3 +182,12 @@ def test_speel_sockeye_matches_the_published_jags_medians(public_data):
 def test_the_apps_sample_files_run_unedited(public_data, command, file, said, tmp_path, capsys):
     assert main([command, str(public_data / file), "--out", str(tmp_path)]) == 0
     assert said in capsys.readouterr().out
+
+
+def test_padding_changes_no_estimate(small, small_fit):
+    padded = jaxrr.state_space_model(small, pad_to=33)
+    fit = jaxrr.fit(padded)
+    assert (fit.objective, fit.aic) == approx((small_fit.objective, small_fit.aic), abs=1e-6)
+    names = ["ln_alpha", "beta", "s_msy", "run[2019]"]
+    np.testing.assert_allclose(fit.estimates.loc[names], small_fit.estimates.loc[names], rtol=1e-4)
+    assert fit.sd("ln_recruits").iloc[-3:].tolist() == approx([1, 1, 1])

@@ -35,8 +35,9 @@ def gamma_precision_prior(sd: Array, shape: float) -> Array:
     return -(2 * shape + 1) * jnp.log(sd) - shape / sd**2
 
 
-def _tapering_prior(beta: Array, knee: float) -> Array:
-    return -jnp.log(beta + knee)
+def _tapering_prior(beta: Array, knee: np.ndarray) -> Array:
+    """`knee` is an array, since a plain number would be compiled in, once for each stock."""
+    return -jnp.log(beta + knee).sum()
 
 
 def productivity_parameters(
@@ -55,7 +56,7 @@ def productivity_parameters(
     if curve == "beverton-holt":
         # α and β can grow together without end, and a flat prior on β would follow them.
         parameters["ln_alpha"] = Parameter(1.0, lower=0.0, upper=4.0)
-        prior = partial(_tapering_prior, knee=1 / typical_spawners)
+        prior = partial(_tapering_prior, knee=np.array([1 / typical_spawners]))
         parameters["beta"] = Parameter(1 / typical_spawners, lower=0.0, prior=prior)
     if productivity == "ar1":
         parameters["phi"] = Parameter(0.0, lower=-0.99, upper=0.99)

@@ -33,6 +33,7 @@ from jaxrr.salmon.likelihoods import (
 from jaxrr.salmon.maturity import ln_shares, run_by_age, stick_breaking
 
 RARE_AGE = 0.01
+_RANDOM = ("ln_recruits", "maturity_logit", "harvest_logit")
 
 
 def state_space(p: Any, d: Any, *, curve: str) -> Objective:
@@ -68,6 +69,9 @@ def state_space(p: Any, d: Any, *, curve: str) -> Objective:
         "indices": lognormal_nll(d.indices, ln_indices, index_sd),
         "age_composition": age_composition_nll(d.age_proportions, by_age / run, d.sample_size),
     }
+    if "unused" in d:
+        effects = jnp.concatenate([p[name].ravel() for name in _RANDOM])
+        likelihood["padding"] = d.unused * normal_nll(effects, 1.0)
 
     harvest = jnp.where(d.fished, jnp.exp(ln_harvest), 0.0)
     ln_fitted = jnp.vstack(
@@ -153,6 +157,10 @@ def state_space_model(
         **shared.brood_data(np.arange(linked.size), linked <= last_year - ages[0], productivity),
         "bias_correction": bias_correction,
     }
+    informed = aids.informed(arrays, len(ages))
+    if pad_to:
+        # Held effects would leave each stock a sampler of its own size. These integrate to 1.
+        arrays["unused"] = ~np.concatenate([informed.pop(name).ravel() for name in _RANDOM])
     typical = float(np.nanmean(data.counts.where(data.counts > 0)))
     early_prior = partial(shared.gamma_precision_prior, shape=0.1)
     parameters = {
@@ -190,7 +198,7 @@ def state_space_model(
         sampler_hints=SamplerHints(coordinates, omit=("fitted", "residual")),
         name=data.name,
     )
-    return hold_uninformed(model, aids.informed(model.data, len(ages)))
+    return hold_uninformed(model, informed)
 
 
 def _mean_rate_prior(rate: Array) -> Array:
