@@ -16,44 +16,10 @@ _PROGRAM = "yukon_chum"
 _DEFAULT_ITERATIONS = 100_000
 _FLAG = re.compile(r"-[A-Za-z?]")
 _TEMPLATES_ONLY = ("-binp", "-maxph", "-nuts")
-# These size ADMB's buffers, or tune its optimiser, its chain or its display. A template's run takes them.
-_WITHOUT_EFFECT = frozenset(
-    [
-        "-ams",
-        "-cbs",
-        "-gbs",
-        "-mno",
-        "-mdl",
-        "-ndv",
-        "-l1",
-        "-l2",
-        "-l3",
-        "-nl1",
-        "-nl2",
-        "-ndi",
-        "-ndb",
-        "-shess",
-        "-noinit",
-        "-ilmn",
-        "-imaxfn",
-        "-icrit",
-        "-nr",
-        "-lmn",
-        "-rs",
-        "-dd",
-        "-hess_step",
-        "-display",
-        "-rwm",
-        "-nosdmcmc",
-        "-mcnoscale",
-        "-mcscale",
-        "-mcdiag",
-        "-mcmult",
-        "-mcrb",
-        "-mcgrope",
-        "-mcprobe",
-        "-mcu",
-    ]
+# These size ADMB's buffers, or tune its optimiser, chain or display. A template's run lets them by.
+_WITHOUT_EFFECT = re.compile(
+    "-(ams|cbs|gbs|mno|mdl|ndv|l[123]|nl[12]|ndi|ndb|shess|noinit|ilmn|imaxfn|icrit|nr|lmn|rs"
+    "|hess_step|display|rwm|nosdmcmc|mcnoscale|mcscale|mcdiag|mcmult|mcrb|mcgrope|mcprobe|mcu)"
 )
 _INSTEAD = {
     "-binp": "Give the .par with -ainp.",
@@ -165,7 +131,10 @@ def _parse_for_template(
     args = _parsed(
         parser, [program if program.lower().endswith(".tpl") else f"{program}.tpl", *ours]
     )
-    args.words, args.own_flags = words, [flag for flag in others if flag not in _WITHOUT_EFFECT]
+    args.words, args.own_flags = (
+        words,
+        [flag for flag in others if not _WITHOUT_EFFECT.fullmatch(flag)],
+    )
     return args
 
 

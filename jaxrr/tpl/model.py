@@ -22,13 +22,13 @@ _TAPES = ("objective", "derived")
 
 
 def _likelihood(
-    p: Any, data: Any, *, term: str, shapes: tuple[tuple[str, tuple[int, ...]], ...]
+    p: Any, data: Any, *, phase: Any, term: str, shapes: tuple[tuple[str, tuple[int, ...]], ...]
 ) -> Objective:
     objective, derived = (
         compiled.Tables(*(data[f"tape.{tape}.{table}"] for table in compiled.Tables._fields))
         for tape in _TAPES
     )
-    present = data["tape.phase"].astype(float)
+    present = jnp.maximum(phase, data["tape.first_phase"]).astype(float)
     inputs = jnp.concatenate([*(jnp.ravel(value) for value in p.values()), present[None]])
     quantities = {}
     if shapes:
@@ -57,7 +57,7 @@ def _parameter(block: Block, start: np.ndarray, phase: np.ndarray) -> Parameter:
         labels=block.axes or None,
         lower=lower.reshape(shape),
         upper=upper.reshape(shape),
-        phase=int(max(phase.max(), 1)),
+        phase=np.maximum(phase, 1).reshape(shape),
         fixed=fixed.reshape(shape),
         random=random,
     )
@@ -67,7 +67,7 @@ def _arguments(program: Program, recording: Recording, phase: int | None) -> dic
     table = program.parameters
     phases = table.gathered("phase") if phase is None else table.active(phase).astype(int)
     starts, phases_of = (
-        table.split(table.inside(table.get(), phase or table.last_phase)),
+        table.split(recording.start if phase is None else table.get()),
         table.split(phases),
     )
     parameters = {b.name: _parameter(b, starts[b], phases_of[b]) for b in table.blocks if b.indices}
@@ -76,11 +76,13 @@ def _arguments(program: Program, recording: Recording, phase: int | None) -> dic
         for tape in _TAPES
         for name, array in getattr(recording, tape)._asdict().items()
     }
+    # Where nothing is left to begin in the last phase, the engine would never reach it.
+    first_phase = 1 if phases.max(initial=0) == table.last_phase else table.last_phase
     term = program.objective.name
     return {
         "function": _likelihood,
         "parameters": parameters,
-        "data": data | {"tape.phase": phase or table.last_phase},
+        "data": data | {"tape.first_phase": phase or first_phase},
         "labels": {block.name: block.axes for block in recording.quantities if block.axes},
         "options": {
             "term": "objective" if term in ("total", "laplace") else term,
@@ -90,13 +92,21 @@ def _arguments(program: Program, recording: Recording, phase: int | None) -> dic
     }
 
 
+class _TapeModel(Model):
+    def __init__(self, **arguments: Any) -> None:
+        # A pass reads each edge once for all its directions, but should stay in the cache.
+        rows = arguments["data"]["tape.objective.seed"].size
+        self._directions_at_once = 8 if rows < 10_000 else 4
+        super().__init__(**arguments)
+
+
 def model_of(program: Program, recording: Recording, phase: int) -> Model:
     """One phase of the fit, from the program's present values."""
-    return Model(**_arguments(program, recording, phase))
+    return _TapeModel(**_arguments(program, recording, phase))
 
 
-class TemplateModel(Model):
-    """A template's likelihood. `notices` holds what was assumed in reading it, and `sources` its files.
+class TemplateModel(_TapeModel):
+    """A template's likelihood, with the `notices` of what was assumed, and its files in `sources`.
 
     `data` holds each `init_` number and array of DATA_SECTION, beside the recorded arithmetic.
     """
@@ -105,10 +115,8 @@ class TemplateModel(Model):
         program = Program(options).prepare()
         table, recording = program.parameters, record(program, derived)
         if not math.isfinite(recording.at_start):
-            start = table.inside(table.get(), table.last_phase)
-            program.notice(
-                f"{first_failure(program, start, table.last_phase)} So the objective is not finite at the start."
-            )
+            cause = first_failure(program, recording.start, table.last_phase)
+            program.notice(f"{cause} So the objective is not finite at the start.")
         if any(block.kind.bounded for block in table.with_role("random_effects")):
             program.notice("The bounds of random effects are ignored.")
         self.notices = [*program.notices, *filter(None, [recording.history])]

@@ -78,7 +78,7 @@ def plt_from_profile(
 def profile_plt_text(
     fit: Fit, name: str, label: str, estimate: float, sd: float, scale: float = 1.0
 ) -> tuple[str | None, str | None]:
-    """Profile `name`, which ADMB knows as `label`, `scale` times as large. Gives any text, and any fault."""
+    """Any text, and any fault. ADMB knows `name` as `label`, `scale` times as large."""
     from jaxrr import profile
     from jaxrr.engine import CONVERGED, NOT_REACHED
 

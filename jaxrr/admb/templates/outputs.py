@@ -40,7 +40,7 @@ def _par_blocks(program: Program) -> Iterator[str]:
 
 
 def uncertainty(program: Program, found: Fit, quantities: list[Block]) -> Uncertainty:
-    """The active parameters, any random effects, then the reported values as the program has them."""
+    """The active parameters, any random effects, then the program's reported values."""
     table = program.parameters
     active = table.split(table.active(program.phase))
     blocks = [

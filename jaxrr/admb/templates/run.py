@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from jaxrr import Fit, fit
 from jaxrr.admb.formats.binary import psv_bytes, read_psv
 from jaxrr.admb.formats.plt import profile_plt_text
 from jaxrr.admb.templates import outputs
-from jaxrr.engine import MAX_EVALUATIONS
+from jaxrr.engine import MAX_EVALUATIONS, single_blas_thread
 from jaxrr.errors import InputError, JaxrrWarning
 from jaxrr.tpl import Exited, Options, Program, Recording, first_failure, model_of, record
 
@@ -77,15 +78,14 @@ class Run:
 
     def say(self, line: str) -> None:
         self.show(f"{line}\n")
+        sys.stdout.flush()
 
     def run(self) -> bool:
         """Returns whether every result can be trusted."""
         try:
             self.program.prepare(self.flags.maxph)
-            if self.flags.mceval:
-                self._mceval()
-            else:
-                self._estimate()
+            with single_blas_thread():
+                self._mceval() if self.flags.mceval else self._estimate()
             self.program.run("FINAL")
         except Exited as stop:
             if stop.status:
@@ -129,6 +129,9 @@ class Run:
         for may_repeat in (not changed, False):
             assert recording is not None
             start = table.get()
+            if recording.settles and budget:  # the first evaluation has one-off effects
+                program.procedure()
+                table.set((start := np.where(table.active(phase), start, table.get())).tolist())
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", JaxrrWarning)  # the checks are printed below
                 found = fit(
@@ -140,8 +143,6 @@ class Run:
                 raise InputError(self._not_finite(found, start, phase))
             moved = table.active(phase) & (table.random | (budget > 0))
             table.set(np.where(moved, outputs.estimates(program, found), start).tolist())
-            if recording.settles:
-                program.procedure()
             own = program.procedure()
             laplace = float(found.likelihood.get("laplace", 0.0))
             gap = abs(own + program.penalty + laplace - found.objective)
@@ -153,15 +154,17 @@ class Run:
                 self._fail(
                     "history",
                     f"In phase {phase} the fit ends at {found.objective:.8g}, but the template "
-                    f"then gives {own + laplace:.8g}. Its objective depends on earlier evaluations.",
+                    f"then gives {own + laplace:.8g}. It depends on earlier evaluations.",
                 )
+                break
         self._report_phase(found, phase, own + laplace, budget or with_sds)
         return found
 
     def _not_finite(self, found: Fit, start: np.ndarray, phase: int) -> str:
         if np.isfinite(found.likelihood.drop(["total", "laplace"], errors="ignore")).all():
             return f"In phase {phase}, the random effects have no optimum at the starting values."
-        return f"{first_failure(self.program, start, phase)} So the objective is not finite in phase {phase}."
+        cause = first_failure(self.program, start, phase)
+        return f"{cause} So the objective is not finite in phase {phase}."
 
     def _report_phase(self, found: Fit, phase: int, objective: float, judged: object) -> None:
         program, table = self.program, self.program.parameters

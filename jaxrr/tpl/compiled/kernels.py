@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -70,32 +70,50 @@ def _compute(operations: Array, values: Array) -> Array:
 
     def step(i: Array, values: Array) -> Array:
         x, y = _at(values, _at(left, i)), _at(values, _at(right, i))
-        return _set(values, first + i, lax.switch(_at(kinds, i).astype(np.int32), branches, x, y))
+        kind = _at(kinds, i).astype(np.int32)
+        return _set(values, first + i, lax.switch(kind, branches, x, y))
 
     return lax.fori_loop(np.uint32(0), np.uint32(kinds.size), step, values)
 
 
-def _carry(sources: Array, targets: Array, weights: Array, rows: Array, *, backward: bool) -> Array:
-    """For each edge in turn, rows[target] += weight × rows[source]; or else the transpose of that."""
+class Passage(NamedTuple):
+    """Which of the rows are given, and which are returned. All the others start at zero."""
+
+    size: int
+    given: range
+    returned: range
+    backward: bool = False  # along the edges in reverse, which is the transpose
+
+
+def _carry(
+    sources: Array, targets: Array, weights: Array, given: Array, *, passage: Passage
+) -> Array:
+    """For each edge in turn, rows[target] += weight × rows[source]."""
     sources, targets = sources.astype(np.uint32), targets.astype(np.uint32)
-    if backward:
+    if passage.backward:
         sources, targets = targets, sources
     last = np.uint32(weights.size - 1)
 
     def step(i: Array, rows: Array) -> Array:
-        edge = last - i if backward else i
-        target = _at(targets, edge)
-        return _set(
-            rows, target, _at(rows, target) + _at(weights, edge) * _at(rows, _at(sources, edge))
-        )
+        edge = last - i if passage.backward else i
+        target, moved = _at(targets, edge), _at(weights, edge) * _at(rows, _at(sources, edge))
+        return _set(rows, target, _at(rows, target) + moved)
 
-    return lax.fori_loop(np.uint32(0), np.uint32(weights.size), step, rows)
+    rows = jnp.zeros((passage.size, *given.shape[1:]))
+    rows = lax.dynamic_update_slice_in_dim(rows, given, passage.given.start, 0)
+    rows = lax.fori_loop(np.uint32(0), np.uint32(weights.size), step, rows)
+    return rows[passage.returned.start : passage.returned.stop]
+
+
+def _result(*arguments: Any, passage: Passage | None = None) -> Any:
+    last = arguments[-1]
+    return last.update(shape=(len(passage.returned), *last.shape[1:])) if passage else last
 
 
 def _primitive(name: str, function: Callable[..., Array], static: Sequence[str] = ()) -> Primitive:
     primitive = Primitive(name)
     primitive.def_impl(jax.jit(function, static_argnames=static))
-    primitive.def_abstract_eval(lambda *arguments, **_: arguments[-1])
+    primitive.def_abstract_eval(_result)
     mlir.register_lowering(primitive, mlir.lower_fun(function, multiple_results=False))
     batching.primitive_batchers[primitive] = partial(_batched, primitive)
     return primitive
@@ -106,12 +124,10 @@ def _batched(
 ) -> tuple[Array, int]:
     if primitive is _carry_p and all(axis is None for axis in axes[:-1]):
         # Directions lie side by side, so each edge is read once for all of them.
-        rows = jnp.moveaxis(arguments[-1], axes[-1], -1)
-        flat = rows.reshape(len(rows), math.prod(rows.shape[1:]))
-        return primitive.bind(*arguments[:-1], flat, **options).reshape(rows.shape), rows.ndim - 1
-    mapped = {
-        n: jnp.moveaxis(arguments[n], axis, 0) for n, axis in enumerate(axes) if axis is not None
-    }
+        given = jnp.moveaxis(arguments[-1], axes[-1], -1)
+        found = primitive.bind(*arguments[:-1], given.reshape(len(given), -1), **options)
+        return found.reshape(len(found), *given.shape[1:]), given.ndim - 1
+    mapped = {n: jnp.moveaxis(arguments[n], at, 0) for n, at in enumerate(axes) if at is not None}
 
     def one(chosen: dict[int, Array]) -> Array:
         return primitive.bind(*(chosen.get(n, each) for n, each in enumerate(arguments)), **options)
@@ -120,42 +136,39 @@ def _batched(
 
 
 _compute_p = _primitive("tape_compute", _compute)
-_carry_p = _primitive("tape_carry", _carry, ["backward"])
+_carry_p = _primitive("tape_carry", _carry, ["passage"])
 
 
 def compute(operations: Array, values: Array) -> Array:
     return _compute_p.bind(operations, values)
 
 
-def carry(
-    sources: Array, targets: Array, weights: Array, rows: Array, backward: bool = False
-) -> Array:
+def carry(sources: Array, targets: Array, weights: Array, given: Array, passage: Passage) -> Array:
     """The edges are in an order that completes each row before it is read."""
-    return _carry_p.bind(sources, targets, weights, rows, backward=backward)
+    return _carry_p.bind(sources, targets, weights, given, passage=passage)
 
 
 def _carry_jvp(
-    primals: Sequence[Array], tangents: Sequence[Any], *, backward: bool
+    primals: Sequence[Array], tangents: Sequence[Any], *, passage: Passage
 ) -> tuple[Array, Array]:
-    sources, targets, weights, rows = primals
-    result, moved = (
-        carry(sources, targets, weights, rows, backward),
-        ad.instantiate_zeros(tangents[3]),
-    )
-    if type(tangents[2]) is not ad.Zero:
-        read, written = (targets, sources) if backward else (sources, targets)
-        moved = moved.at[written].add((tangents[2] * result[read].T).T)
-    return result, carry(sources, targets, weights, moved, backward)
+    (*edges, given), moved = primals, ad.instantiate_zeros(tangents[3])
+    sources, targets, weights = edges
+    if type(tangents[2]) is ad.Zero:
+        return tuple(carry(sources, targets, weights, x, passage) for x in (given, moved))  # type: ignore[return-value]
+    every = range(passage.size)
+    rows = carry(sources, targets, weights, given, passage._replace(returned=every))
+    read, written = (targets, sources) if passage.backward else (sources, targets)
+    around = (passage.given.start, passage.size - passage.given.stop)
+    moved = jnp.pad(moved, [around, *[(0, 0)] * (moved.ndim - 1)])
+    moved = moved.at[written].add((tangents[2] * rows[read].T).T)
+    result = rows[passage.returned.start : passage.returned.stop]
+    return result, carry(sources, targets, weights, moved, passage._replace(given=every))
 
 
-def _carry_transpose(cotangent: Any, *arguments: Any, backward: bool) -> list[Any]:
+def _carry_transpose(cotangent: Any, *arguments: Any, passage: Passage) -> list[Any]:
     sources, targets, weights, _ = arguments
-    return [
-        None,
-        None,
-        None,
-        carry(sources, targets, weights, ad.instantiate_zeros(cotangent), not backward),
-    ]
+    back = Passage(passage.size, passage.returned, passage.given, not passage.backward)
+    return [None] * 3 + [carry(sources, targets, weights, ad.instantiate_zeros(cotangent), back)]
 
 
 ad.primitive_jvps[_carry_p] = _carry_jvp

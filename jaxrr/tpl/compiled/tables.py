@@ -13,23 +13,33 @@ from jaxrr.tpl.runtime.tape import TAPE
 # An edge carries a derivative from an operand to its result. Its kind is the operation, for a
 # left operand, or one of these.
 SUBTRAHEND, DIVISOR, NO_EDGE = 29, 30, 31
+# The values that an edge's slope may be written in, and the kinds whose slopes use each.
 OWN, OTHER, RESULT = range(3)
-# Which values each kind of edge's derivative is written in.
-_DEPENDS_ON = {
+_USED_BY = {
     OWN: (DIVISOR, tape.LOG, tape.ATAN, tape.POWER, tape.MFEXP),
     OTHER: (tape.MULTIPLY, tape.DIVIDE, tape.ERF),
     RESULT: (DIVISOR, tape.EXP, tape.SQRT, tape.TAN, tape.POWER, tape.MFEXP),
 }
+# Slopes are looked up in one list: these four, then every value, then those of the formulas.
+ZERO, ONE, MINUS_ONE, AT_A_CUT, FIRST_VALUE = range(5)
 
 
 class Tables(NamedTuple):
-    """Values are numbered: the inputs, then the constants, then the results of operations."""
+    """Values are numbered: the inputs, then the constants, then the results of operations.
+
+    Derivatives are kept in fewer rows, the inputs first, since the terms of a sum share its row.
+    """
 
     constants: Any
-    operations: Any  # rows: the operation, its left operand and its right
-    edges: Any  # rows: the kind, the operand, the other operand and the result
-    bends: Any  # the edges whose derivatives vary, and a fifth row: OWN, OTHER or RESULT
+    operations: Any  # the operation, its left operand and its right
     outputs: Any
+    rows: Any  # of each value; the last row stays zero
+    seed: Any  # 1 in the row of the first output
+    edges: Any  # the source row, the target row, and the place of the slope
+    formulas: Any  # for slopes that are no mere value: the kind, then OWN, OTHER and RESULT
+    # Second derivatives: the row that moves a slope, that edge's source and target, and the place
+    # of the rate, among 1 and then each formula's derivative by OWN, by OTHER and by RESULT.
+    bends: Any
 
 
 def needed(roots: Sequence[int]) -> np.ndarray:
@@ -56,44 +66,96 @@ def _padded(rows: np.ndarray, blank: Any) -> np.ndarray:
 
 def tables(roots: Sequence[int], n_inputs: int, with_bends: bool) -> Tables:
     """The part of the tape that `roots` need. Its first positions are the inputs."""
+    constants, operations, outputs = _numbered(roots, n_inputs)
+    first = n_inputs + constants.size
+    operations = _padded(operations, (tape.FLOOR, 0, 0))
+    moves = np.concatenate([np.arange(first) < n_inputs, operations[0] <= tape.CUT])
+    kind, own, other, result = edges = _edges(operations, moves)
+
+    slope = np.full(kind.size, -1, dtype=np.int32)
+    for kinds, place in (
+        ((tape.ADD, tape.SUBTRACT), ONE),
+        ((SUBTRAHEND,), MINUS_ONE),
+        ((tape.CUT,), AT_A_CUT),
+        ((tape.MULTIPLY, tape.ERF), FIRST_VALUE + other),
+        ((tape.EXP,), FIRST_VALUE + result),
+    ):
+        slope = np.where(_among(kind, kinds), place, slope)
+    by_formula = slope < 0
+    formulas, formula = _padded(edges[:, by_formula], (NO_EDGE, 0, 0, 0)), by_formula.cumsum() - 1
+    slope = np.where(by_formula, FIRST_VALUE + moves.size + formula, slope)
+
+    read = np.concatenate([np.arange(n_inputs), outputs, result[_among(kind, _USED_BY[RESULT])]])
+    rows, merged = _shared_rows(own, result, slope == ONE, moves, read)
+    seed = _padded(np.zeros(rows.max() + 2), 0.0)
+    rows[~moves] = spare = seed.size - 1
+    seed[rows[outputs[:1][moves[outputs[:1]]]]] = 1.0
+    bends = [np.zeros((4, 0), dtype=np.int32)]
+    for role, kinds in _USED_BY.items() if with_bends else ():
+        rate = np.where(by_formula, 1 + role * formulas.shape[1] + formula, 0)
+        found = np.array([rows[edges[1 + role]], rows[own], rows[result], rate], dtype=np.int32)
+        bends.append(found[:, _among(kind, kinds) & moves[edges[1 + role]]])
+    carried = np.array([rows[own], rows[result], slope], dtype=np.int32)[:, ~merged]
+    return Tables(
+        constants,
+        operations,
+        outputs,
+        rows,
+        seed,
+        _padded(carried, (spare, spare, ZERO)),
+        formulas,
+        _padded(np.hstack(bends), (spare, spare, spare, 0)),
+    )
+
+
+def _among(kind: np.ndarray, kinds: Sequence[int]) -> np.ndarray:
+    return np.isin(np.arange(NO_EDGE + 1), kinds)[kind]
+
+
+def _numbered(roots: Sequence[int], n_inputs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The constants, the operations and the outputs."""
     positions = needed(roots)
     codes = np.frombuffer(TAPE.codes, dtype=np.int64)[positions]
     operation = (codes & 31).astype(np.int32)
-    for position in positions[operation == tape.UNKNOWN][:1]:
-        raise TAPE.reasons[position]
+    if (unknown := positions[operation == tape.UNKNOWN]).size:
+        raise TAPE.reasons[unknown[0]]
     fixed, computed = positions[operation == tape.CONSTANT], operation < tape.INPUT
     value_at = {position: value for value, position in TAPE.constants.items()}
-    constants = _padded(
-        np.array([value_at[position] for position in fixed.tolist()], dtype=float), 0.0
-    )
+    constants = _padded(np.array([value_at[at] for at in fixed.tolist()], dtype=float), 0.0)
 
     number = np.zeros(len(TAPE.codes), dtype=np.int32)
     number[:n_inputs] = np.arange(n_inputs)
     number[fixed] = n_inputs + np.arange(fixed.size)
-    first = n_inputs + constants.size
-    number[positions[computed]] = result = first + np.arange(computed.sum(), dtype=np.int32)
-    codes, operation = codes[computed], operation[computed]
+    number[positions[computed]] = n_inputs + constants.size + np.arange(computed.sum())
+    codes = codes[computed]
     left, right = number[codes >> 31], number[codes >> 5 & (1 << tape.POSITION_BITS) - 1]
+    return constants, np.array([operation[computed], left, right]), number[np.array(roots, int)]
 
-    moves = np.concatenate(
-        [np.ones(n_inputs, bool), np.zeros(constants.size, bool), operation <= tape.CUT]
-    )
-    right_kind = np.select(
-        [operation == tape.SUBTRACT, operation == tape.DIVIDE], [SUBTRAHEND, DIVISOR], operation
-    )
-    both = np.array(
-        [[operation, left, right, result], [right_kind, right, left, result]], dtype=np.int32
-    )
+
+def _edges(operations: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """In the tape's order, each edge's kind, its operand, the other operand and the result."""
+    operation, left, right = operations
+    result = np.arange(moves.size - operation.size, moves.size, dtype=np.int32)
+    second = np.where(operation == tape.SUBTRACT, SUBTRAHEND, operation)
+    second = np.where(operation == tape.DIVIDE, DIVISOR, second)
+    both = np.array([[operation, left, right, result], [second, right, left, result]])
     carried = np.array([moves[left] & moves[result], moves[right] & (operation <= tape.DIVIDE)])
-    edges = both.transpose(1, 2, 0)[:, carried.T]
-    bends = [np.zeros((5, 0), dtype=np.int32)]
-    for role, kinds in _DEPENDS_ON.items() if with_bends else ():
-        chosen = edges[:, np.isin(edges[0], kinds) & moves[edges[1 + role]]]
-        bends.append(np.vstack([chosen, np.full(chosen.shape[1], role, dtype=np.int32)]))
-    return Tables(
-        constants,
-        _padded(np.array([operation, left, right]), 0),
-        _padded(edges, (NO_EDGE, 0, 0, 0)),
-        _padded(np.hstack(bends), (NO_EDGE, 0, 0, 0, 0)),
-        number[np.array(roots, dtype=int)],
-    )
+    return both.transpose(1, 2, 0)[:, carried.T]
+
+
+def _shared_rows(
+    source: np.ndarray, target: np.ndarray, adds: np.ndarray, moves: np.ndarray, read: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each value's row, and the edges that are no longer needed.
+
+    A value that is only added to one other, and is not `read`, puts its derivative straight there.
+    """
+    alone = np.bincount(source, minlength=moves.size) == 1
+    alone[read] = False
+    merged = adds & alone[source]
+    owner = np.arange(moves.size, dtype=np.int32)
+    owner[source[merged]] = target[merged]
+    has_row = moves & (owner == np.arange(moves.size))
+    while not np.array_equal(further := owner[owner], owner):
+        owner = further
+    return (has_row.cumsum(dtype=np.int32) - 1)[owner], merged

@@ -24,7 +24,7 @@ _STRAIGHT = 1e30  # as the slope at the end of a spline
 
 
 def _eliminate(matrix: Array, beside: Rows) -> tuple[Rows, Number]:
-    """Gaussian elimination, and the sign of its row exchanges. Each exchange is a recorded choice."""
+    """Gaussian elimination, and the sign of its row exchanges. Each is a recorded choice."""
     size, sign = len(diagonal(matrix)), 1.0
     rows = [[*row, *more] for row, more in zip(matrix, beside, strict=True)]
     for k in range(size):
@@ -189,7 +189,7 @@ def _adromb(function: Callable[[Any], Any], a: Number, b: Number, steps: int = 9
 
 @offer("bicubic_spline", VOID)
 def _bicubic_spline(across: Array, down: Array, knots: Array, surface: Array) -> None:
-    """Natural splines along each row of knots, and then down each column, on even grids from 0 to 1."""
+    """Natural splines along the rows of knots, then down the columns, on even grids from 0 to 1."""
     rows = [Spline(across, row, _STRAIGHT, _STRAIGHT) for row in knots]
     width = len(surface.cells[surface.lo])
     grid = [divide(j, width - 1.0) for j in range(width)]

@@ -43,7 +43,7 @@ class Generator:
 
 
 def _shuffled(seed: int) -> Iterator[float]:
-    """ADMB's older generator: three congruential ones, and a table of 107 single-precision draws."""
+    """ADMB's older generator: three congruential ones, shuffled in a single-precision table."""
     single, scale = np.float32, np.float32(1) / np.float32(714025)
     first = int(math.fmod(150889 - seed, 714025))
     first = int(math.fmod(1366 * first + 150889, 714025))

@@ -113,7 +113,8 @@ class Machine:
     def _indexed(self, error: KeyError) -> str:
         """The array that a bad index was given to, found again from the failing expression."""
         try:
-            assert (step := self._innermost(error))
+            step = self._innermost(error)
+            assert step
             frame = step.tb_frame
             *_, start, end = list(frame.f_code.co_positions())[step.tb_lasti // 2]
             unit = self.translation.units[frame.f_code.co_filename[len(_PREFIX) : -1]]

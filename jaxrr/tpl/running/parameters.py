@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -61,9 +62,9 @@ class Block:
     def axes(self) -> tuple[tuple[Any, ...], ...]:
         """Labels for each dimension. A ragged array has one dimension, labelled like "2,5"."""
         axes = tuple(tuple(dict.fromkeys(axis)) for axis in zip(*self.indices, strict=True))
-        if np.prod([len(axis) for axis in axes]) == len(self.indices):
-            if list(itertools.product(*axes)) == self.indices:
-                return axes
+        filled = math.prod(map(len, axes)) == len(self.indices)
+        if filled and list(itertools.product(*axes)) == self.indices:
+            return axes
         return (tuple(",".join(map(str, index)) for index in self.indices),)
 
     def get(self) -> list[Number]:

@@ -238,9 +238,7 @@ class Program(Machine):
             return block.first_values(self.initial.get(block.name)).tolist()
         values = [source.take(0.0, block.name) for _ in block.indices]
         if source.missing:
-            self.notice(
-                f"{source.name} ends before the last value of {block.name}. As in ADMB, the rest are 0."
-            )
+            self.notice(f"{source.name} ends within {block.name}. As in ADMB, the rest are 0.")
         return values
 
     def _estimated(self, name: str) -> Block:

@@ -31,6 +31,7 @@ class Recording:
     objective: Tables
     derived: Tables
     quantities: list[Block]  # those of `derived`, in order
+    start: np.ndarray  # the parameters, with any fixed ones that an evaluation overwrites
     at_start: float  # the objective, in the last phase
     settles: bool  # a first evaluation differs from all that follow, which are what is recorded
     history: str | None  # how the objective depends on earlier evaluations, if it does
@@ -51,6 +52,7 @@ def record(program: Program, also: Sequence[str] | None = (), between: bool = Tr
     start = parameters.inside(parameters.get(), parameters.last_phase)
     with program.rehearsing():
         at_start, settles, history = _settle(program, start)
+        start = np.where(parameters.active(parameters.last_phase), start, parameters.get())
         n_inputs = start.size + 1
 
         def derived() -> Tables:
@@ -65,7 +67,7 @@ def record(program: Program, also: Sequence[str] | None = (), between: bool = Tr
         if reported is None:
             program.mode = "sd"
             reported = _taped(program, start, lambda _: derived(), between)
-    return Recording(objective, reported, quantities, at_start, settles, history)
+    return Recording(objective, reported, quantities, start, at_start, settles, history)
 
 
 def _taped(

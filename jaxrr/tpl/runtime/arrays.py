@@ -42,7 +42,7 @@ class Window:
 
 
 class Array:
-    """Elements by index in `cells`. Those of a matrix are its rows. With none, it is unallocated."""
+    """Elements by index in `cells`. Those of a matrix are its rows. If none, it is unallocated."""
 
     __slots__ = ("born", "cells", "hi", "lo", "rank")
 

@@ -101,7 +101,7 @@ class Output:
 
 
 class Input:
-    """An istream. With `fields` it is ADMB's cifstream, which skips comments and reads whole words."""
+    """An istream. With `fields` it is ADMB's cifstream, which reads words and skips comments."""
 
     def __init__(self, files: Files, fields: bool = False, binary: bool = False) -> None:
         self.files, self.fields, self.binary = files, fields, binary

@@ -19,7 +19,7 @@ def type_named(name: str, generic: dict[str, Type]) -> Type:
         return found
     raise Unsupported(
         REFUSED.get(name)
-        or f"the type {name} is not supported. Use int, double, dvariable, adstring or ADMB's arrays."
+        or f"the type {name} is not supported. Use ADMB's numbers, strings or arrays."
     )
 
 

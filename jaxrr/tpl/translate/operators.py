@@ -19,6 +19,11 @@ _WHOLE_HELPERS = {"+": "add", "-": "sub", "*": "product", "/": "quotient", "%": 
 _WHOLE_HELPERS |= {"&": "and_", "|": "or_", "^": "xor", "<<": "lshift", ">>": "rshift"}
 
 
+def _at_picked(target: Value, change: str, given: str) -> str:
+    """Code that makes a change, in `cells`, `at` and `given`, wherever parameters say."""
+    return f"(lambda given: change_at(lambda cells, at: {change}, {target.picked}))({given})"
+
+
 class Operators(Context):
     def value(self, node: tree.Node) -> Value:
         return getattr(self, f"_{type(node).__name__.lower()}")(node)
@@ -257,8 +262,7 @@ class Operators(Context):
             )
             code = f"({name}, {code})[0]" if old else code
         elif target.picked:
-            act = f"lambda given: change_at(lambda cells, at: change(cells, at, {function}, given, {old})"
-            code = f"({act}, {target.picked}))({given})"
+            code = _at_picked(target, f"change(cells, at, {function}, given, {old})", given)
         elif operator:
             code = f"change({self.cell_of(target)}, {function}, {given}, {old})"
         else:
@@ -289,5 +293,5 @@ class Operators(Context):
             )
         code = f"{act}{target.code}, {given})"
         if target.picked:
-            code = f"(lambda given: change_at(lambda cells, at: {act}cells[at], given), {target.picked}))({given})"
+            code = _at_picked(target, f"{act}cells[at], given)", given)
         return Value(code, kind, target.varying or value.varying)

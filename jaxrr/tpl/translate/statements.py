@@ -142,7 +142,8 @@ class Statements(Calls):
             bounds = ", ".join(f"0, {length} - 1" for length in lengths)
             code = f"allocate({kind.rank}, {zero(kind)}, {bounds})"
             if given:
-                code = f"braced({code}, {self._listed(given, Type(kind.base, kind.rank - len(lengths)))})"
+                items = self._listed(given, Type(kind.base, kind.rank - len(lengths)))
+                code = f"braced({code}, {items})"
             return Value(code, kind)
         values = [
             self.value(each)
@@ -248,9 +249,8 @@ class Statements(Calls):
         self.emit(f"{chosen} = {default}")
         for number, label in enumerate(labels):
             if label:
-                self.emit(
-                    f"{chosen} += ({name} == {converted(self.value(label), INT)}) * {number - default}"
-                )
+                matches = f"{name} == {converted(self.value(label), INT)}"
+                self.emit(f"{chosen} += ({matches}) * {number - default}")
 
         def cases() -> None:
             self.scopes[-1][" case"] = Symbol(chosen, INT, node, "local", self.region)
