@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import argparse
 
-from jaxrr.cli import every_stock
+from jaxrr.cli import every_stock, templates
 from jaxrr.cli.common import about
 from jaxrr.cli.input_options import add_input_arguments, read_from_arguments
 from jaxrr.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_input_arguments(parser)
+    add_input_arguments(parser, ", or an ADMB .tpl")
+    templates.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    if templates.is_named(args):
+        return templates.check(args)
     from jaxrr.inputs.data import EscapementData
     from jaxrr.inputs.summary import summarise
     from jaxrr.salmon.percentile import percentile_goal

@@ -29,7 +29,7 @@ COMMANDS = {
     "brood": "a brood table from runs and ages",
     "fill": "fill gaps in an escapement series",
     "sonar": "escapement from weir, tower or sonar counts",
-    "admb": "stand in for the compiled ADMB program",
+    "admb": "run an ADMB template unedited, with ADMB's flags and files",
 }
 
 

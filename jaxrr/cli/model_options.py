@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxrr.cli import templates
 from jaxrr.cli.common import print_distrust, print_notes
 from jaxrr.cli.input_options import add_input_arguments, read_from_arguments
 from jaxrr.errors import InputError
@@ -41,7 +42,11 @@ _APPLIES = {
 
 def add_model_arguments(parser: argparse.ArgumentParser, *, with_curve: bool = True) -> None:
     """`with_curve=False` leaves --curve and --no-bias-correction to the goal options."""
-    add_input_arguments(parser, ", or a Python file that defines `model`" * with_curve)
+    add_input_arguments(
+        parser, ", an ADMB .tpl, or a Python file that defines `model`" * with_curve
+    )
+    if with_curve:
+        templates.add_arguments(parser)
     group = parser.add_argument_group("the model")
     add = group.add_argument
     if with_curve:
@@ -132,6 +137,11 @@ def choose_model(args: argparse.Namespace) -> Chosen:
             raise InputError("--no-bias-correction does not apply to a model of your own.")
         model = altered(load_model(args.input), args)
         chosen = Chosen(model, None, {}, f"the model in {args.input}", [], (Path(args.input),))
+    elif templates.is_named(args):
+        _refuse_options(args, "")
+        model, *facts = templates.read(args)
+        model = altered(model, args)
+        chosen = Chosen(model, None, {}, f"the template {args.input}", *facts)
     else:
         data, options = prepared(read_from_arguments(args), args)
         model = altered(model_for(data, **options), args)

@@ -93,6 +93,8 @@ def _arguments(program: Program, recording: Recording, phase: int | None) -> dic
 
 
 class _TapeModel(Model):
+    _checks_indices = False  # they were checked as the tape was recorded
+
     def __init__(self, **arguments: Any) -> None:
         # A pass reads each edge once for all its directions, but should stay in the cache.
         rows = arguments["data"]["tape.objective.seed"].size
@@ -113,14 +115,16 @@ class TemplateModel(_TapeModel):
 
     def __init__(self, options: Options, derived: Sequence[str] = ()) -> None:
         program = Program(options).prepare()
-        table, recording = program.parameters, record(program, derived)
+        table = program.parameters
+        recording = record(program, [name.partition("[")[0] for name in derived])
         if not math.isfinite(recording.at_start):
             cause = first_failure(program, recording.start, table.last_phase)
             program.notice(f"{cause} So the objective is not finite at the start.")
         if any(block.kind.bounded for block in table.with_role("random_effects")):
             program.notice("The bounds of random effects are ignored.")
         self.notices = [*program.notices, *filter(None, [recording.history])]
-        self.history = recording.history
+        self.history, self.finite = recording.history, math.isfinite(recording.at_start)
+        self.unsupported = [str(error) for error, _ in program.translation.refusals()]
         self.sources = (options.template, *program.template.included, *program.files.contents)
         arguments = _arguments(program, recording, None)
         arguments["data"] = {name: value for name, (value, _) in program.data.items()} | arguments[

@@ -129,7 +129,7 @@ class Run:
         for may_repeat in (not changed, False):
             assert recording is not None
             start = table.get()
-            if recording.settles and budget:  # the first evaluation has one-off effects
+            if budget:  # a phase's first evaluation may print, or set what later ones use
                 program.procedure()
                 table.set((start := np.where(table.active(phase), start, table.get())).tolist())
             with warnings.catch_warnings():

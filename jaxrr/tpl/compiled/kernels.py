@@ -6,7 +6,6 @@ loop into one native function that changes its array in place.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple

@@ -56,8 +56,8 @@ def needed(roots: Sequence[int]) -> np.ndarray:
 
 def _padded(rows: np.ndarray, blank: Any) -> np.ndarray:
     """Lengths are rounded up, so that a slightly different tape can use the same program."""
-    size = max(rows.shape[-1], 16)
-    step = 1 << max(size.bit_length() - 5, 4)
+    size = max(rows.shape[-1], 1)
+    step = 1 << max(size.bit_length() - 5, 9)
     result = np.empty((*rows.shape[:-1], -(-size // step) * step), dtype=rows.dtype)
     result.T[:] = blank
     result[..., : rows.shape[-1]] = rows

@@ -189,12 +189,9 @@ def _adromb(function: Callable[[Any], Any], a: Number, b: Number, steps: int = 9
 
 @offer("bicubic_spline", VOID)
 def _bicubic_spline(across: Array, down: Array, knots: Array, surface: Array) -> None:
-    """Natural splines along the rows of knots, then down the columns, on even grids from 0 to 1."""
+    """Natural splines, on even grids from 0 to 1. As in statsLib, the knots are transposed."""
     rows = [Spline(across, row, _STRAIGHT, _STRAIGHT) for row in knots]
-    width = len(surface.cells[surface.lo])
-    grid = [divide(j, width - 1.0) for j in range(width)]
-    columns = [
-        Spline(down, Array(1, [row.at(x) for row in rows]), _STRAIGHT, _STRAIGHT) for x in grid
-    ]
-    for i, row in enumerate(surface):
-        row.store([column.at(divide(i, len(surface) - 1.0)) for column in columns])
+    for i, target in enumerate(surface):
+        heights = Array(1, [row.at(divide(i, len(surface) - 1.0)) for row in rows])
+        curve = Spline(down, heights, _STRAIGHT, _STRAIGHT)
+        target.store([curve.at(divide(j, len(target) - 1.0)) for j in range(len(target))])

@@ -137,7 +137,7 @@ class Machine:
         while waiting:
             if type(value := waiting.pop()) is Array:
                 shapes.append((value, value.cells, value.lo, value.hi))
-                store = value.cells.store if type(value.cells) is Window else value.cells
+                store = value.cells.store if isinstance(value.cells, Window) else value.cells
                 contents[id(store)] = (store, store.copy())
                 waiting += value if value.rank > 1 else ()
             elif type(value) is Generator:

@@ -76,6 +76,7 @@ class Program(Machine):
         self._elements = 0
         self.variables |= {"declare": self._declare, "active": self._active}
         self.variables |= {"adjust": self._adjust, "sd_of": self._sd_of}
+        self.variables["lenient"] = functools.partial(arrays.lenient, self.notice)
         self.load(self.translator.translate())
 
     def notice(self, message: str, located: bool = True) -> None:

@@ -33,7 +33,6 @@ class Recording:
     quantities: list[Block]  # those of `derived`, in order
     start: np.ndarray  # the parameters, with any fixed ones that an evaluation overwrites
     at_start: float  # the objective, in the last phase
-    settles: bool  # a first evaluation differs from all that follow, which are what is recorded
     history: str | None  # how the objective depends on earlier evaluations, if it does
 
 
@@ -51,7 +50,7 @@ def record(program: Program, also: Sequence[str] | None = (), between: bool = Tr
     quantities *= also is not None
     start = parameters.inside(parameters.get(), parameters.last_phase)
     with program.rehearsing():
-        at_start, settles, history = _settle(program, start)
+        at_start, history = _settle(program, start)
         start = np.where(parameters.active(parameters.last_phase), start, parameters.get())
         n_inputs = start.size + 1
 
@@ -67,7 +66,7 @@ def record(program: Program, also: Sequence[str] | None = (), between: bool = Tr
         if reported is None:
             program.mode = "sd"
             reported = _taped(program, start, lambda _: derived(), between)
-    return Recording(objective, reported, quantities, start, at_start, settles, history)
+    return Recording(objective, reported, quantities, start, at_start, history)
 
 
 def _taped(
@@ -155,7 +154,7 @@ def _values(inputs: list[float], roots: Sequence[Number]) -> list[float]:
     return [found[position] for position in positions]
 
 
-def _settle(program: Program, start: np.ndarray) -> tuple[float, bool, str | None]:
+def _settle(program: Program, start: np.ndarray) -> tuple[float, str | None]:
     """Evaluate until a first evaluation's one-off effects are over, and look for lasting ones."""
     parameters, fresh = program.parameters, program.snapshot()
     last = parameters.last_phase
@@ -178,17 +177,16 @@ def _settle(program: Program, start: np.ndarray) -> tuple[float, bool, str | Non
         at(np.clip(start + step, lower, upper))
         if same(first, second := at(start)):
             program.restore_snapshot(fresh)
-            return first, False, None
+            return first, None
         if same(second, at(start)):
-            return second, True, None
+            return second, None
     except (TemplateError, NeedsValue):  # recording will meet whichever of these matter
         program.restore_snapshot(fresh)
-        return first, False, None
+        return first, None
     names = _carried_over(program, start, fresh)
     program.restore_snapshot(fresh)
     return (
         first,
-        False,
         (
             "The objective depends on earlier evaluations, so it has no one optimum"
             + f": {names} read before PROCEDURE_SECTION sets it" * bool(names)

@@ -18,7 +18,7 @@ class Window:
     __slots__ = ("hi", "lo", "offset", "store")
 
     def __init__(self, cells: Any, lo: int, hi: int, offset: int) -> None:
-        if type(cells) is Window:
+        if isinstance(cells, Window):
             cells, offset = cells.store, offset + cells.offset
         self.store: dict[int, Any] = cells
         self.offset: int = offset
@@ -39,6 +39,31 @@ class Window:
 
     def values(self) -> Iterable[Any]:
         return map(self.store.__getitem__, range(self.lo + self.offset, self.hi + self.offset + 1))
+
+
+class Overrun(Window):
+    """A C array, which templates often index from 1. The element past its end works, and warns."""
+
+    __slots__ = ("warn",)
+
+    def __init__(self, array: Array, warn: Callable[[str], None]) -> None:
+        super().__init__(array.cells | {array.hi + 1: array.cells[0]}, 0, array.hi, 0)
+        self.warn = warn
+
+    def cell(self, index: int) -> tuple[dict[int, Any], int]:
+        if index != self.hi + 1:
+            return super().cell(index)
+        self.warn(f"index {index} is just past the end of a C array. Make it one longer.")
+        return self.store, index
+
+    def __getitem__(self, index: int) -> Any:
+        return self.store[self.cell(index)[1]]
+
+
+def lenient(warn: Callable[[str], None], array: Array) -> Array:
+    for row in filter(len, array.rows()):
+        row.cells = Overrun(row, warn)
+    return array
 
 
 class Array:
@@ -86,7 +111,7 @@ class Array:
 
     def store(self, values: Iterable[Any]) -> None:
         cells = self.cells
-        if PATHS.depth or type(cells) is Window:
+        if PATHS.depth or type(cells) is not dict:
             for index, value in zip(self.indices, values, strict=False):
                 put(cells, index, value)
         else:

@@ -140,7 +140,7 @@ class Statements(Calls):
         if node.lengths:
             lengths = [converted(self.value(n), INT) if n else "0" for n in node.lengths]
             bounds = ", ".join(f"0, {length} - 1" for length in lengths)
-            code = f"allocate({kind.rank}, {zero(kind)}, {bounds})"
+            code = f"lenient(allocate({kind.rank}, {zero(kind)}, {bounds}))"
             if given:
                 items = self._listed(given, Type(kind.base, kind.rank - len(lengths)))
                 code = f"braced({code}, {items})"
