@@ -50,7 +50,7 @@ def assess_by_model(data: StockData, options: Options) -> Assessment:
     options.announce("Building the model")
     model = options.adjust(model_for(data, **options.model))
     for name in options.profiles or ():
-        model._quantities.find_one(name)
+        model.spec.quantities.find_one(name)
     description, assumed = describe_model(data, model)
     options.announce(f"Fitting the {description}; a first run also compiles it")
     result = fit(model)
@@ -193,7 +193,7 @@ def _model_settings(data: StockData, result: Fit) -> dict[str, Any]:
         if each.prior is not None
     ]
     settings["priors_not_flat"] = ", ".join(priors) or "none"
-    scalars = [name for name in model.parameters if not model._layout.shapes[name]]
+    scalars = [name for name in model.parameters if not model.spec.layout.shapes[name]]
     if held := [f"{name} = {result.estimate(name):g}" for name in scalars if result.sd(name) == 0]:
         settings["held_fixed"] = ", ".join(held)
     if isinstance(data, SurveyedData) and (sizes := data.sample_size[data.sample_size > 0]).size:

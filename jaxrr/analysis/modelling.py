@@ -44,7 +44,7 @@ def describe_model(data: StockData, model: Model) -> tuple[str, list[str]]:
     if isinstance(data, YukonData):
         estimated = " with estimated process SDs" if "ln_recruit_sd" in model.parameters else ""
         return f"Yukon-type run reconstruction{estimated}", []
-    curve = CURVE_NAMES[model._options["curve"]]
+    curve = CURVE_NAMES[model.spec.options["curve"]]
     productivity = (
         "AR(1)"
         if "phi" in model.parameters
@@ -55,7 +55,7 @@ def describe_model(data: StockData, model: Model) -> tuple[str, list[str]]:
     notices = []
     if isinstance(data, RunData):
         kind = "single-stock state-space model"
-        ages = model._quantities.axes["mean_maturity"][0]
+        ages = model.spec.quantities.axes["mean_maturity"][0]
         if rare := [str(age) for age in data.ages.columns if age not in ages]:
             notices.append(
                 f"Age {' and '.join(rare)}, at under 1% of the run, is pooled with the nearest of "

@@ -109,7 +109,7 @@ def _sensitivity(fit: Fit) -> Outcome:
             }
     else:  # the process SDs are estimated, so only the weight of the ages is assumed
         scenarios["age sample size halved"] = {"sample_size": sizes / 2}
-    names = [name for name in _COMPARED if name in model._quantities]
+    names = [name for name in _COMPARED if name in model.spec.quantities]
     batch = sweep(model, scenarios, keep=names, standard_errors=False)
     terms = batch.likelihood.assign(total=batch.fits.objective).reset_index()
     table = pd.concat(

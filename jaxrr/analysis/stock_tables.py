@@ -105,7 +105,7 @@ def _broods(data: StockData, fit: Fit, posterior: Posterior, level: float) -> pd
 
 def _parameters(fit: Fit, posterior: Posterior) -> pd.DataFrame:
     """Every parameter by both kinds of inference, with those that the Yukon model derives."""
-    model, layout = fit.model, fit.model._quantities
+    model, layout = fit.model, fit.model.spec.quantities
     names = [*model.parameters, *(name for name in ("ln_r0", "recruit_dev") if name in layout)]
     by_year = {
         layout.names[position]: name in _BY_BROOD
@@ -117,7 +117,8 @@ def _parameters(fit: Fit, posterior: Posterior) -> pd.DataFrame:
     table = table.join(posterior.summary[["mean", "sd", "q2.5", "median", "q97.5", "ess", "rhat"]])
     table["cv"] = table.sd / table["mean"].abs()
     bounds = pd.DataFrame(
-        {"lower_bound": model._lower, "upper_bound": model._upper}, index=model._layout.names
+        {"lower_bound": model.spec.lower, "upper_bound": model.spec.upper},
+        index=model.spec.layout.names,
     )
     return table.join(bounds).assign(by_year=list(by_year.values())).reset_index()
 

@@ -100,7 +100,7 @@ class Chosen:
     @property
     def headline(self) -> list[str]:
         """The quantities worth printing."""
-        layout = self.model._quantities
+        layout = self.model.spec.quantities
         if self.data is None:
             return [name for name, shape in layout.shapes.items() if not shape][:40] or [
                 *layout.names[:12]

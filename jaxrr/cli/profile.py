@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     with computing(args):
         chosen = choose_model(args)
         for name in args.names:
-            chosen.model._quantities.find_one(name)
+            chosen.model.spec.quantities.find_one(name)
         result = fit(chosen.model)
         print_faults(result)
         print_checks(result.checks)

@@ -93,7 +93,10 @@ def _refit(
     else:
         peels = peeled_models(chosen.data, args.retrospective, **chosen.options).items()
         if not args.report:
-            names = [*(n for n in ("run", "escapement") if n in chosen.model._quantities), "s_msy"]
+            names = [
+                *(n for n in ("run", "escapement") if n in chosen.model.spec.quantities),
+                "s_msy",
+            ]
         found = retrospective(
             {year: altered(each, args) for year, each in peels}, names, **settings
         )

@@ -82,6 +82,25 @@ def test_an_untrustworthy_result_is_written_with_status_1(run, capsys):
 
 
 @pytest.mark.parametrize(
+    "words", ["fit", "sample --draws 200 --method metropolis", "profile total", "refit --jitter 2"]
+)
+def test_whatever_is_made_from_an_untrusted_fit_says_so(run, file, tmp_path, capsys, words):
+    model = file(
+        "import numpy as np, jaxrr",
+        "data = dict(y=[1.0, 1.2, 2.0, 2.2], group=[1, 1, 2, 2])  # counted from 1",
+        "def nll(p, d):",
+        "    misfit = (d.y - p.m[d.group]) ** 2 + (p.m**2).sum()",
+        "    return jaxrr.Objective({'misfit': misfit}, {'total': p.m.sum()})",
+        "model = jaxrr.Model(nll, {'m': jaxrr.Parameter(np.zeros(2))}, data)",
+        name="model.py",
+    )
+    command, *options = words.split()
+    run(command, str(model), *options, status=1)
+    assert "Do not use these results: the model fit failed" in capsys.readouterr().out
+    assert json.loads((tmp_path / "run.json").read_text())["settings"]["trusted"] is False
+
+
+@pytest.mark.parametrize(
     ("words", "message"),
     [
         (["fit", "nowhere"], "nowhere"),

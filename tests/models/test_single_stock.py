@@ -9,7 +9,12 @@ from scipy import optimize, stats
 import jaxrr
 from jaxrr.cli.main import main
 from jaxrr.engine.model.evaluator import Evaluator
-from jaxrr.models.single_stock.state_space import pooled_ages
+from jaxrr.models.single_stock.state_space import pooled_ages, state_space
+
+
+class Named(dict):
+    __getattr__ = dict.__getitem__
+
 
 SPEEL = {"escapement": "w", "cv_escapement": "cv.w", "harvest": "h.b", "cv_harvest": "cv.hb"}
 SPEEL |= {f"age_{age}": f"x{age}" for age in (4, 5, 6)}
@@ -184,10 +189,16 @@ def test_the_apps_sample_files_run_unedited(public_data, command, file, said, tm
     assert said in capsys.readouterr().out
 
 
-def test_padding_changes_no_estimate(small, small_fit):
-    padded = jaxrr.state_space_model(small, pad_to=33)
-    fit = jaxrr.fit(padded)
-    assert (fit.objective, fit.aic) == approx((small_fit.objective, small_fit.aic), abs=1e-6)
-    names = ["ln_alpha", "beta", "s_msy", "run[2019]"]
-    np.testing.assert_allclose(fit.estimates.loc[names], small_fit.estimates.loc[names], rtol=1e-4)
-    assert fit.sd("ln_recruits").iloc[-3:].tolist() == approx([1, 1, 1])
+def test_padding_adds_only_a_density_of_its_own(small):
+    plain, padded = (jaxrr.state_space_model(small, pad_to=years) for years in (0, 33))
+    point = padded.start
+    own = {name: point[name][tuple(map(slice, np.shape(v)))] for name, v in plain.start.items()}
+    added = np.concatenate([point[name][..., -3:].ravel() for name in own if point[name].size > 30])
+
+    def terms(model, values):
+        found = state_space(Named(values), Named(model.data), curve="ricker").likelihood
+        return {name: float(np.sum(value)) for name, value in found.items()}
+
+    assert terms(padded, point) == approx(
+        terms(plain, own) | {"padding": -stats.norm.logpdf(added).sum()}
+    )

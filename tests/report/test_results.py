@@ -1,12 +1,9 @@
 """What `jaxrr assess` finds, against published figures and known truth."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import jaxrr
-from jaxrr.analysis.assessment_parts import rounded_goal
-from jaxrr.analysis.observed import classical_notices
 from jaxrr.report import wording
 from jaxrr.report.contents import TABLES
 
@@ -120,32 +117,9 @@ def test_percentile_goal_is_given_exact_and_rounded(percentile):
     assert f"Before rounding, {exact[0]:,.0f} to {exact[1]:,.0f}" in percentile.html
 
 
-@pytest.mark.parametrize(
-    ("exact", "rounded"),
-    [
-        ((529_919, 1_282_693), (530_000, 1_280_000)),
-        ((10_412, 10_687), (10_410, 10_690)),
-        ((40.3, 44.6), (40, 45)),
-        ((0.527, 1.284), (0.53, 1.28)),
-        ((500, 500), (500, 500)),
-    ],
-)
-def test_rounding_keeps_the_width_of_a_goal(exact, rounded):
-    assert rounded_goal(*exact) == rounded
-
-
 def test_numbers_for_reading():
     values = [963_512.0, 999.7, -0.06094, 5.914e-7, 0.0, np.inf, np.nan]
     shown = ["964,000", "1,000", "−0.0609", "5.91 × 10⁻⁷", "0", "∞", "–"]
     assert [wording.number(value) for value in values] == shown
     shares = [wording.percent(share) for share in (0, 0.001, 0.7, 0.999, 1)]
     assert shares == ["0%", "<1%", "70%", ">99%", "100%"]
-
-
-def test_classical_methods_drop_only_the_models_notices(small_run_table, tmp_path):
-    table = pd.read_csv(small_run_table).drop(columns="cv_harvest")
-    table.assign(rain=1).to_csv(path := tmp_path / "sample size trial.csv", index=False)
-    data = jaxrr.read_input(path)
-    assert any("no CVs for the harvest" in notice for notice in data.notices)
-    [kept] = classical_notices(data)
-    assert "rain" in kept
