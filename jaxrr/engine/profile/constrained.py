@@ -19,9 +19,9 @@ from jaxrr.engine.fit.delta_method import report
 from jaxrr.engine.fit.result import Fit
 from jaxrr.engine.fit.solve import Solver
 from jaxrr.engine.model.derivatives import UNCONSTRAINED, Constraint
-from jaxrr.engine.model.evaluator import Evaluator
 from jaxrr.engine.optimise.bounds import off_bounds
 from jaxrr.engine.optimise.stopping import NOT_FINITE
+from jaxrr.engine.profile.footing import footing
 from jaxrr.errors import InputError, ModelError
 
 CONVERGED, FAILED, UNREACHABLE = "converged", "not converged", "unreachable"
@@ -31,8 +31,8 @@ _MOST_UPDATES = 40  # of the multipliers
 _FEASIBLE = 1e-5  # a violation, in scales, that the multiplier's linear correction takes up
 _SLOW, _STALLED = 0.25, 0.95  # shares of the last violation that remain
 _ROUGH_TOLERANCE, _TOLERANCE, _STATIONARY = 1e-7, 1e-9, 1e-6  # squared Newton steps, in SDs
+_LONG_STRIDE = 4.0  # in scales: past this, a neighbour's Hessian may hide a slope
 _NEAR_BOUND = 0.1  # the share of a parameter's curvature that comes from its bound's transform
-_RUN_OFF = 1e3  # a parameter whose scale is this many times the way that it came
 
 
 class Point(NamedTuple):
@@ -70,10 +70,13 @@ class ConstrainedFits:
         self.lower[~self.penalised] = spec.lower[self._exact]
         self.upper[~self.penalised] = spec.upper[self._exact]
 
-        start, scales = _footing(fit, positions)
+        start, scales, self.seeds = footing(fit, positions)
         self.scales = np.minimum(scales, self.upper - self.lower)
         if not self.scales.all():
-            raise InputError(f"{self.names[np.argmin(self.scales)]} depends only on fixed values.")
+            raise InputError(
+                f"{self.names[np.argmin(self.scales)]} depends only on fixed values, or changes "
+                "nowhere near the estimate, so it has no profile."
+            )
 
         derived = [name for name, _ in spec.form.likelihood.derived]
         owners = [layout.owner(position) for position in positions[self.penalised]]
@@ -110,7 +113,13 @@ class ConstrainedFits:
         targets = np.atleast_1d(np.asarray(targets, dtype=float))
         if np.any((targets < self.lower) | (targets > self.upper)):
             return _without_result(targets, near, UNREACHABLE)
-        guess = near
+        if self.seeds is not None:
+            return self._best_of_seeds(targets, near)
+        # Far out, a quantity may move much more freely than it does at the estimate.
+        stride = np.abs(targets - near.at)
+        guess = near = near._replace(scales=np.maximum(self.scales, stride * self.penalised))
+        if np.any(stride > _LONG_STRIDE * self.scales) and before is not None:
+            guess = near = near._replace(guide=None)
         if before is not None:
             last = (near.at - before.at) / self.scales
             ahead = np.clip(
@@ -126,9 +135,21 @@ class ConstrainedFits:
             point = self._reach(targets, near._replace(guide=None), exactly, True)
         return point
 
+    def _best_of_seeds(self, targets: np.ndarray, near: Point) -> Point:
+        """Where the estimate gives no slope to follow, each way out of it is tried."""
+        assert self.seeds is not None
+        if not (side := int(np.sign(targets[0] - self.estimates[0]))):
+            return self.optimum
+        starts = [*self.seeds[side], *([] if near is self.optimum else [near.values])]
+        guesses = [self.optimum._replace(values=values) for values in starts]
+        points = [self._reach(targets, guess, True, True) for guess in guesses]
+        solved = [point for point in points if point.status == CONVERGED]
+        otherwise = points[0] if points else _without_result(targets, near, UNREACHABLE)
+        return min(solved, key=lambda point: point.objective, default=otherwise)
+
     def _reach(self, targets: np.ndarray, guess: Point, exactly: bool, verify: bool) -> Point:
         """Update the multipliers, and stiffen the penalty, until the constraint is met."""
-        last, stiffening, stalled = np.inf, 1.0, False
+        last, stiffening, stalled, start = np.inf, 1.0, False, guess.values
         for _ in range(_MOST_UPDATES):
             point = self._minimise(targets, guess, verify, stiffening)
             gap = (targets - point.at)[self.penalised]
@@ -141,12 +162,13 @@ class ConstrainedFits:
                 return point._replace(at=targets, objective=point.objective + point.slope @ gap)
             if (stalled := violation > _STALLED * last) and stiffening == _MOST_STIFFENING:
                 break
-            guess = point
+            # A minimisation may fall to where the quantity is level, and nothing draws it back.
+            guess = point._replace(values=start) if stalled and self.seeds else point
             # Progress is slow where the profile is far steeper than it is at the optimum.
             if violation > _SLOW * last:
                 stiffening, guess = (
                     min(10 * stiffening, _MOST_STIFFENING),
-                    point._replace(guide=None),
+                    guess._replace(guide=None),
                 )
             last = violation
         return _without_result(targets, point, UNREACHABLE)
@@ -212,22 +234,3 @@ class ConstrainedFits:
 def _without_result(targets: np.ndarray, near: Point, status: str) -> Point:
     terms = dict.fromkeys(near.terms, math.nan)
     return near._replace(at=targets, objective=math.nan, status=status, terms=terms)
-
-
-def _footing(fit: Fit, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where the parameters start from; and a scale for each quantity, which is usually its SD."""
-    spec, fitted, size = fit.model.spec, fit.optimum, fit.optimum.point.size
-    # A parameter that ran off to infinity is brought back from where nothing has a slope.
-    away = np.abs(spec.settings.start - fitted.point)
-    ran = np.isnan(fitted.sds[:size]) & (away > 1) & (fitted.spans > _RUN_OFF * away)
-    start, spans = (
-        np.where(ran, spec.settings.start, fitted.point),
-        np.where(ran, 0.0, fitted.spans),
-    )
-    inward = np.where(start - spec.lower < spec.upper - start, spans, -spans)
-    uneven = 1 + np.sin(np.arange(size)) / 2  # so that the steps cannot cancel in a difference
-    moved = np.where(spec.fixed, start, np.clip(start + inward * uneven, spec.lower, spec.upper))
-    change = np.abs(Evaluator(spec).report(moved)[0] - fitted.values)[positions]
-    change = np.nan_to_num(change, nan=1.0, posinf=1.0)
-    scales = np.concatenate([spans, fitted.sds[size:]])[positions]
-    return start, np.where(scales > 0, scales, change)

@@ -20,6 +20,7 @@ from jaxrr.errors import InputError, JaxrrWarning
 FOUND, BOUND, NOT_REACHED = "found", "bound", "not reached"
 _SPACING = 0.25  # between adaptive points, in √(2·rise), which counts SDs for a normal profile
 _MOST_POINTS = 60  # on each side
+_LEVEL, _FARTHEST = 1e-3, 1e6  # a climb that is no climb; and the longest such step, in scales
 _LOWER_OPTIMUM = -1e-4
 
 
@@ -31,7 +32,8 @@ class Profile:
         points: `name`, `value`, `objective`, its `rise` above the fit's, `status`, and each
             likelihood component.
         intervals: `name`, `level`, `lower`, `upper`, and a status for each limit: `found`; `bound`,
-            where the limit is as far as the bounds allow; or `not reached`, where it is NaN.
+            where the quantity can go no further; or `not reached`, where the limit is infinite
+            or off the grid, and is given as NaN.
         fault: Empty, unless the fit is not trusted, or a point failed to converge or lies below it.
     """
 
@@ -138,10 +140,12 @@ def _height(held: ConstrainedFits, point: Point) -> float:
 def _explore(
     held: ConstrainedFits, direction: int, edge: float, top: float
 ) -> tuple[list[Point], bool]:
-    """Points outward until they are `top` high; and whether a bound stopped it."""
+    """Points outward until they are `top` high; and whether the quantity could go no further."""
     scale = held.scales[0]
     points: list[Point] = []
     near, before, step = held.optimum, None, _SPACING * scale
+    if held.seeds is not None and not held.seeds[direction]:
+        return points, True
     for _ in range(_MOST_POINTS):
         if abs(near.at[0] - edge) < 1e-6 * scale:
             return points, True
@@ -156,12 +160,17 @@ def _explore(
             at_limit = bool(abs(near.at[0] - edge) < 0.02 * scale)
             return points if at_limit else [*points, point], at_limit
         if direction * (point.at[0] - near.at[0]) < 1e-6 * min(step, scale):
-            return points, point.bounded  # the penalty can move it no further
+            if before is not None:  # a start in line with the last two points may have overshot
+                near, before = near._replace(guide=None), None
+                continue
+            return points, True  # at a bound, or at the quantity's own extreme
         points.append(point)
         if _height(held, point) >= top:
             break
+        if climb < _LEVEL and math.isinf(edge) and step > _FARTHEST * scale:
+            break  # it has levelled off below the cut, so this limit is infinite
         near, before = point, near
-        step *= 4.0 if climb < 1e-3 else np.clip(_SPACING / climb, 0.5, 2.0)
+        step *= 4.0 if climb < _LEVEL else np.clip(_SPACING / climb, 0.5, 2.0)
     return points, False
 
 
