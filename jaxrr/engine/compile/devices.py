@@ -76,18 +76,19 @@ _limits: list[Any] = []  # one for each block under way; the last to end undoes 
 
 
 @functools.cache
-def _libraries() -> Any:
-    import scipy.linalg  # noqa: F401 - loads the library that JAX will use, so it can be limited
+def _libraries(with_scipy: bool) -> Any:
     from threadpoolctl import ThreadpoolController
 
+    if with_scipy:
+        import scipy.linalg  # noqa: F401 - loads the library that JAX will use, to limit it too
     return ThreadpoolController()
 
 
 @contextmanager
-def single_blas_thread() -> Iterator[None]:
+def single_blas_thread(with_scipy: bool = True) -> Iterator[None]:
     """Stop LAPACK's own threads from competing with ours for the cores."""
     with _limit_lock:
-        _limits.append(None if _limits else _libraries().limit(limits=1, user_api="blas"))
+        _limits.append(None if _limits else _libraries(with_scipy).limit(limits=1, user_api="blas"))
     try:
         yield
     finally:

@@ -12,7 +12,7 @@ from collections import OrderedDict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxrr.engine.compile import cache
 from jaxrr.engine.compile.devices import current_devices, on_cpu
@@ -26,14 +26,25 @@ class Tier(enum.IntEnum):
 
 
 # Rough seconds on one core. Only their ratios matter.
-_NUMPY_CALL, _NUMPY_ELEMENT, _OPTIMISER_STEP = 2e-6, 1.5e-9, 4e-4
-_COMPILE_NODE, _COMPILE_OPTIMISER = 0.015, 3.0
+_NUMPY_CALL, _NUMPY_ELEMENT, _OPTIMISER_STEP = 1.5e-6, 1.5e-9, 4e-4
+_COMPILED_CALL, _COMPILED_ELEMENT = 1e-8, 1e-9
+_COMPILE_NODE, _COMPILE_KERNELS, _COMPILE_OPTIMISER = 0.022, 0.5, 2.5
 _USUAL_GRADIENTS, _USUAL_HESSIANS = 50, 3
 # A loop's end is not known, so it buys early; a batch buys when that repays itself.
-_SHARE_FOR_A_LOOP, _SHARE_IF_STORED = 1 / 3, 1 / 25
+_SHARE_FOR_A_LOOP, _SHARE_IF_STORED = 1 / 4, 1 / 40
 # Past this many seconds an evaluation, fusing saves little and would make Ctrl-C wait.
 _LIGHT_EVALUATION = 2e-3
 _KEPT = 256
+
+
+class Rates(NamedTuple):
+    """Seconds that a higher tier would save."""
+
+    evaluation: float
+    hessian: float
+
+    def of(self, evaluations: float = _USUAL_GRADIENTS, hessians: float = _USUAL_HESSIANS) -> float:
+        return evaluations * self.evaluation + hessians * self.hessian
 
 
 class Ledger:
@@ -41,25 +52,22 @@ class Ledger:
 
     def __init__(self, key: Any, cost: Cost, size: int, random: int, fusable: bool) -> None:
         self.key, self._fusable, self._spent, self._noted = repr(key), fusable, 0.0, False
+        # A gradient is about three evaluations, and its derivative twice that.
         gradient = 3 * (cost.steps * _NUMPY_CALL + cost.elements * _NUMPY_ELEMENT)
         hessian = 2 * gradient + 6 * size * cost.elements * _NUMPY_ELEMENT
-        compiled_hessian = size * (cost.elements * 1e-9 + cost.steps * 1e-8)
-        overhead, kernels = _OPTIMISER_STEP, 0.5 + cost.nodes * _COMPILE_NODE
-        self._price = _COMPILE_OPTIMISER + 2 * kernels
+        compiled = 3 * (cost.steps * _COMPILED_CALL + cost.elements * _COMPILED_ELEMENT)
+        kernels = _COMPILE_KERNELS + cost.nodes * _COMPILE_NODE
+        numpy, python = Rates(gradient + _OPTIMISER_STEP, hessian), Rates(_OPTIMISER_STEP, 0.0)
+        self._prices = {Tier.COMPILED: kernels, Tier.FUSED: _COMPILE_OPTIMISER + 1.5 * kernels}
+        self._light, self._nested = compiled < _LIGHT_EVALUATION, random > 0
         if random:  # each evaluation is a minimisation, and each Hessian many evaluations
-            gradient, overhead = 6 * gradient + 4 * hessian, 12 * overhead
-            hessian, kernels, self._price = (
-                2 * (size - random) * gradient,
-                2 * kernels,
-                3 * self._price,
-            )
-        self._light = compiled_hessian * (4 if random else 3 / size) < 5 * _LIGHT_EVALUATION
-        numpy_fit = _USUAL_GRADIENTS * gradient + _USUAL_HESSIANS * hessian
-        self.first = self._tier = Tier.INTERPRETED if numpy_fit < kernels else Tier.COMPILED
-        self._rates = {
-            Tier.INTERPRETED: (gradient + overhead, hessian),
-            Tier.COMPILED: (overhead, 0),
-        }
+            inner = numpy.of(6, 4), python.of(12)
+            numpy, python = (Rates(each, 2 * (size - random) * each) for each in inner)
+            self._prices = {Tier.COMPILED: 3.5 * kernels, Tier.FUSED: 6 * self._prices[Tier.FUSED]}
+            self._light = compiled * size < 10 * _LIGHT_EVALUATION
+        self._rates = {Tier.INTERPRETED: numpy, Tier.COMPILED: python, Tier.FUSED: Rates(0, 0)}
+        cheaper = numpy.of() < self._prices[Tier.COMPILED]
+        self.first = self._tier = Tier.INTERPRETED if cheaper else Tier.COMPILED
 
     def tier(self) -> Tier:
         """For the next minimisation."""
@@ -74,12 +82,13 @@ class Ledger:
     def tier_for(self, fits: float) -> Tier:
         """For a batch of this many fits."""
         if not isinstance(_plan.get(), Tier):
-            usual = self._seconds(self._tier, _USUAL_GRADIENTS, _USUAL_HESSIANS)
-            self._buy_if(fits * usual, 1.0)
+            for _ in range(2):
+                self._buy_if(fits * self._rates[self._tier].of(), 1.0)
         return self.tier()
 
     def charge(self, tier: Tier, evaluations: int, hessians: int, seconds: float) -> None:
-        self._spent += self._seconds(tier, evaluations, hessians)
+        if tier == self._tier:
+            self._spent += self._rates[tier].of(evaluations, hessians)
         if tier == Tier.COMPILED and seconds < _LIGHT_EVALUATION * evaluations:
             self._light = True  # only a run can tell, where a loop's length is not known
 
@@ -89,16 +98,16 @@ class Ledger:
             self._noted = True
             cache.store(f"fused {self.key}", current_devices(), True)
 
-    def _seconds(self, tier: Tier, evaluations: int, hessians: int) -> float:
-        gradient, hessian = self._rates.get(tier, (0, 0))
-        return evaluations * gradient + hessians * hessian
-
     def _buy_if(self, seconds: float, share: float) -> None:
         best = Tier.FUSED if self._light and self._fusable else Tier.COMPILED
-        if self._tier < best and seconds >= _SHARE_IF_STORED * self._price:
-            stored = self._fusable and cache.load(f"fused {self.key}", current_devices())
-            if stored or seconds >= share * self._price:
-                self._tier = best
+        # Nested optimisers are so slow to compile that the derivatives alone are a worthy step.
+        tier = Tier.COMPILED if self._nested and self._tier == Tier.INTERPRETED else best
+        if self._tier >= best or seconds < _SHARE_IF_STORED * self._prices[tier]:
+            return
+        if best == Tier.FUSED and cache.load(f"fused {self.key}", current_devices()):
+            self._tier = best
+        elif seconds >= share * self._prices[tier]:
+            self._tier, self._spent = tier, 0.0
 
 
 _ledgers: OrderedDict[Any, Ledger] = OrderedDict()

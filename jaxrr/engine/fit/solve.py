@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -188,7 +187,7 @@ class Solver:
             return problem.evaluate(*arguments)
 
         # On busy cores, LAPACK's threads spend far longer waiting than they save.
-        threads = single_blas_thread() if settings.start.size >= LAPACK_SIZE else nullcontext()
+        threads = single_blas_thread(with_scipy=settings.start.size >= LAPACK_SIZE)
         with np.errstate(all="ignore"), threads:
             watched = problem._replace(evaluate=counted)
             solution = _solve(evaluator, watched, settings, controls, guide, constraint)
