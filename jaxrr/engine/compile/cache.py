@@ -85,9 +85,9 @@ def _path(key: str, devices: Sequence[Any]) -> Path | None:
 
 @functools.cache
 def engine_version() -> str:
-    """Changes with any change to the engine's source, or to the libraries that compute for it."""
+    """Changes with any change to jaxrr's source, or to the libraries that compute for it."""
     source = hashlib.sha256(f"{VERSIONS}{np.__version__}".encode())
-    for file in sorted(Path(__file__).parents[1].rglob("*.py")):
+    for file in sorted(Path(__file__).parents[2].rglob("*.py")):
         source.update(file.read_bytes())
     return source.hexdigest()
 

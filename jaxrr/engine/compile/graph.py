@@ -7,6 +7,7 @@ import math
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -30,11 +31,26 @@ class Cost(NamedTuple):
 class Graph:
     """A function of arrays. Two graphs are equal when they do the same arithmetic."""
 
-    def __init__(self, body: Body) -> None:
+    def __init__(self, body: Body, built_in: bool = False) -> None:
         self.body = body
-        # It is not portable if it runs Python that no fingerprint sees, such as a callback.
-        self.arithmetic, self.portable = digest(body)
-        self.fingerprint = self.arithmetic if self.portable else uuid.uuid4().hex
+        self._rule_depth = 0 if built_in else _RULE_DEPTH  # jaxrr's version pins its own rules
+
+    @cached_property
+    def _digest(self) -> tuple[str, bool]:
+        return digest(self.body, self._rule_depth)
+
+    @property
+    def arithmetic(self) -> str:
+        return self._digest[0]
+
+    @property
+    def portable(self) -> bool:
+        """False if it runs Python that no fingerprint sees, such as a callback."""
+        return self._digest[1]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return self.arithmetic if self.portable else uuid.uuid4().hex
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
@@ -183,10 +199,10 @@ def pullback(
     return function, [jax.ShapeDtypeStruct(*body.types[number]) for number in numbers]
 
 
-def digest(body: Body) -> tuple[str, bool]:
+def digest(body: Body, rule_depth: int = _RULE_DEPTH) -> tuple[str, bool]:
     """A hash of the arithmetic, and whether that saw all of it."""
     result, complete = hashlib.sha256(), True
-    for token in _tokens(body, _RULE_DEPTH):
+    for token in _tokens(body, rule_depth):
         complete &= token is not _UNSEEN
         result.update(token if isinstance(token, bytes) else token.encode())
         result.update(b"\0")

@@ -66,7 +66,7 @@ class Ledger:
             self._prices = {Tier.COMPILED: 3.5 * kernels, Tier.FUSED: 6 * self._prices[Tier.FUSED]}
             self._light = compiled * size < 10 * _LIGHT_EVALUATION
         self._rates = {Tier.INTERPRETED: numpy, Tier.COMPILED: python, Tier.FUSED: Rates(0, 0)}
-        cheaper = numpy.of() < self._prices[Tier.COMPILED]
+        cheaper = numpy.of() < 1.5 * self._prices[Tier.COMPILED]  # compiled code is not free to run
         self.first = self._tier = Tier.INTERPRETED if cheaper else Tier.COMPILED
 
     def tier(self) -> Tier:

@@ -77,7 +77,13 @@ class Derivatives(NamedTuple):
             def curvature(at: Any, row: Any) -> Any:
                 return jax.jvp(lambda x: jax.jvp(total, (x,), (row,))[1], (at,), (row,))[1]
 
-            return self._summed(lambda row: jax.grad(curvature)(values, row), rows)
+            def of_block(block: Any) -> Any:
+                if block.ndim == 1:
+                    return jax.grad(curvature)(values, block)
+                # The rows share one reverse pass through the point.
+                return jax.grad(lambda at: jax.vmap(curvature, (None, 0))(at, block).sum())(values)
+
+            return self._summed(of_block, rows)
 
         return summed
 
@@ -94,7 +100,13 @@ class Derivatives(NamedTuple):
     def variances(self, values: Any, rows: Any) -> tuple[Any, Any, Any]:
         """The same, and the quantities' delta-method variances under the covariance rowsᵀ rows."""
         push, (quantities, terms) = self._push_quantities(values, rows)
-        variances = self._summed(lambda row: [each**2 for each in push(row)], rows)
+
+        def of_block(block: Any) -> list[Any]:
+            if block.ndim == 1:
+                return [each**2 for each in push(block)]
+            return [jnp.sum(each**2, axis=0) for each in jax.vmap(push)(block)]
+
+        variances = self._summed(of_block, rows)
         return jnp.concatenate(quantities), jnp.stack(terms), jnp.concatenate(variances)
 
     def loadings(self, values: Any, rows: Any) -> Any:
@@ -138,29 +150,29 @@ class Derivatives(NamedTuple):
         """A linear function of each row, skipping zeros. On a CPU a loop beats vectorising."""
         if self.task.width >= len(rows):
             return jax.vmap(linear)(rows)
-        linear, blocks, zeros = self._in_blocks(linear, rows)
+        linear, blocks, zeros = self._in_blocks(
+            jax.vmap(linear) if self.task.width > 1 else linear, rows
+        )
         found = lax.map(lambda block: lax.cond(block.any(), linear, lambda _: zeros, block), blocks)
         return found.reshape(-1, found.shape[-1])[: len(rows)]
 
     def _summed(self, function: Callable[[Any], Any], rows: Any) -> Any:
-        """The sum over the rows of a function that is zero at zero."""
+        """The sum of a function of a row, or of a block of rows, that is zero at zero."""
         if self.task.width >= len(rows):
-            return jax.tree.map(lambda each: each.sum(axis=0), jax.vmap(function)(rows))
+            return function(rows)
         function, blocks, zeros = self._in_blocks(function, rows)
 
         def add(total: Any, block: Any) -> tuple[Any, None]:
             return jax.tree.map(jnp.add, total, function(block)), None
 
-        total = lax.scan(add, zeros, blocks)[0]
-        return total if self.task.width == 1 else jax.tree.map(lambda x: x.sum(axis=0), total)
+        return lax.scan(add, zeros, blocks)[0]
 
     def _in_blocks(self, function: Callable[[Any], Any], rows: Any) -> tuple[Any, Any, Any]:
-        """The function of a block of rows, the blocks, and zeros like its result."""
+        """The function traced once, its arguments (rows or blocks of them), and zeros like its result."""
         if (width := self.task.width) > 1:
             rows = jnp.pad(rows, [(0, -len(rows) % width), (0, 0)]).reshape(
                 -1, width, rows.shape[1]
             )
-            function = jax.vmap(function)
         function = jax.jit(function)
         return function, rows, jax.tree.map(jnp.zeros_like, jax.eval_shape(function, rows[0]))
 

@@ -31,7 +31,7 @@ class Recording:
 
     def __init__(self, trace: Callable[[], Body], built_in: bool) -> None:
         self._trace, self._built_in = trace, built_in
-        graph = Graph(self._retrace())
+        graph = Graph(self._retrace(), self._built_in)
         self._graph: Graph | None = graph
         self._arithmetic, self.fingerprint = graph.arithmetic, graph.fingerprint
         self.portable = graph.portable
@@ -50,7 +50,7 @@ class Recording:
 
     def check(self) -> Graph:
         """Trace the function again, and refuse if it has changed."""
-        graph = Graph(self._retrace())
+        graph = Graph(self._retrace(), self._built_in)
         if graph.arithmetic != self._arithmetic:
             raise ModelError(CHANGED)
         return graph
