@@ -33,6 +33,7 @@ FUNCTION void nudge(dvariable& z, dvar_vector v, int at)
 _BEFORE = "x=a; y=b; pen=0; u=p; w=elem_prod(p,d); M=D*a; int k=2; double c=0.5;"
 _AFTER = "f += x-0.7*y+pen+u*d+0.1*norm2(w)+0.2*sum(elem_prod(M,D))+0.01*k+c;"
 # Each letter in braces is drawn in turn: a Scalar, Vector, Condition, Index, Number or sTatement.
+# fabs of a vector is left out: ADMB 13.2 gets its gradient wrong.
 _FORMS = {
     "S": """({S}+{S}) | ({S}-{S}) | ({S}*{S}) | {S}/(1.5+square({S})) | ({S}*{N}) | (-{S})
         | exp(sin({S})) | log(1.1+square({S})) | sqrt(0.5+fabs({S})) | mfexp(atan({S})) | cos({S})
@@ -46,7 +47,7 @@ _FORMS = {
     "V": """({V}+{V}) | ({V}-{S}) | ({S}*{V}) | elem_prod({V},{V}) | elem_div({V},2.0+square({V}))
         | exp(sin({V})) | log(1.0+square({V})) | mfexp(cos({V})) | (-{V}) | ({V}/(2+cos({S})))
         | rowsum(M) | column(M,1) | (M*M({I})) | {V}(order) | pow(1.5+sin({V}),{N}) | ({V}+d)
-        | fabs({V}) | sqrt(1.0+square({V})) | (outer_prod({V},d)*{V}/9.0) | sort({V})
+        | cos({V}) | sqrt(1.0+square({V})) | (outer_prod({V},d)*{V}/9.0)
         | solve(outer_prod(sin({V}),d)/9.0+identity_matrix(1,4),{V})""",
     "C": """{S}>{S} | {S}<={N} | {S}>{N} | value({S})<{N} | ({C} && {C}) | ({C} || {C}) | !({C})
         | k>2 | d({I})>0.5""",

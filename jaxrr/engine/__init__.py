@@ -7,6 +7,7 @@ from jaxrr import _jax_settings
 _jax_settings.apply()  # again, for the settings that need JAX imported
 
 from jaxrr.engine.compile.devices import single_blas_thread, usable_cores  # noqa: E402
+from jaxrr.engine.fit.rough import rough_minimum  # noqa: E402
 from jaxrr.engine.fit.solve import MAX_EVALUATIONS  # noqa: E402
 from jaxrr.engine.model.likelihood import Likelihood  # noqa: E402
 from jaxrr.engine.model.mistakes import explaining_mistakes  # noqa: E402
@@ -21,6 +22,7 @@ __all__ = [
     "Likelihood",
     "activity",
     "explaining_mistakes",
+    "rough_minimum",
     "single_blas_thread",
     "usable_cores",
 ]

@@ -1,11 +1,11 @@
 """ADMB templates: text → syntax → Python → recorded arithmetic → Model.
 
 Offers `read_tpl` and its `TemplateModel`; and, for running a template as ADMB would, `Program`,
-its `Options` and `Block`s, `record`, `first_failure`, `model_of`, `Exited` and `TemplateError`.
+its `Options` and `Block`s, `record`, `first_failure`, `model_of`, `objective_at` and the errors.
 """
 
 from jaxrr.tpl.faults import Exited, TemplateError
-from jaxrr.tpl.model import TemplateModel, model_of, read_tpl
+from jaxrr.tpl.model import TemplateModel, model_of, objective_at, read_tpl
 from jaxrr.tpl.running import Block, Options, Program, Recording, first_failure, record
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "TemplateModel",
     "first_failure",
     "model_of",
+    "objective_at",
     "read_tpl",
     "record",
 ]

@@ -31,6 +31,7 @@ class Type(NamedTuple):
 CHAR, INT, REAL, VAR = (Type(base) for base in NUMERIC)
 TEXT, VOID, OUTPUT, INPUT = Type("text"), Type("void"), Type("output"), Type("input")
 RANDOM, SPLINE, FORMAT, FUNCTION = Type("random"), Type("spline"), Type("format"), Type("function")
+BOTH_WAYS, PARAMETER = Type("stringstream"), Type("parameter")
 
 TYPES: dict[str, Type] = {
     name: kind
@@ -41,14 +42,16 @@ TYPES: dict[str, Type] = {
         REAL: "double float",
         VAR: "dvariable prevariable funnel_dvariable df1b2variable",
         TEXT: "adstring string line_adstring",
-        OUTPUT: "ofstream ostream uostream ostringstream stringstream",
+        OUTPUT: "ofstream ostream uostream ostringstream",
+        BOTH_WAYS: "stringstream",
         INPUT: "ifstream istream cifstream uistream istringstream",
+        Type("moment"): "tm",
         RANDOM: "random_number_generator",
         SPLINE: "vcubic_spline_function cubic_spline_function",
-        Type("text", 1): "adstring_array",
-        Type("int", 1): "ivector lvector",
-        Type("real", 1): "dvector independent_variables",
-        Type("var", 1): "dvar_vector df1b2vector",
+        Type("text", 1): "adstring_array vector<string> vector<adstring>",
+        Type("int", 1): "ivector lvector vector<int> vector<bool>",
+        Type("real", 1): "dvector independent_variables vector<double>",
+        Type("var", 1): "dvar_vector df1b2vector vector<dvariable>",
         Type("int", 2): "imatrix lmatrix",
         Type("real", 2): "dmatrix",
         Type("var", 2): "dvar_matrix df1b2matrix",
@@ -76,9 +79,9 @@ class Declared(NamedTuple):
 
 _DECLARATION = re.compile(
     r"(?:(init|random_effects|sdreport|likeprof)_)?(bounded_)?(dev_)?"
-    r"(int|number|i?vector|i?matrix|[3-7][di]array|(?:line_)?adstring|table)(?:_(vector|matrix))?"
+    r"(int|number|i?vector|i?matrix|[3-7][di]array|(?:line_)?adstring|adstring_array|table)(?:_(vector|matrix))?"
 )
-_RANKS = {"vector": 1, "matrix": 2, "table": 2}
+_RANKS = {"vector": 1, "matrix": 2, "table": 2, "adstring_array": 1}
 
 
 def declared(word: str, in_parameters: bool) -> Declared | None:

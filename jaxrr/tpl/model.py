@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
@@ -92,6 +93,15 @@ def _arguments(program: Program, recording: Recording, phase: int | None) -> dic
     }
 
 
+_differentiated = jax.jit(jax.value_and_grad(compiled.objective, 1))
+
+
+def objective_at(recording: Recording, values: np.ndarray, phase: int) -> tuple[float, np.ndarray]:
+    """The objective and its gradient, with any random effects held at their values."""
+    value, gradient = _differentiated(recording.objective, np.append(values, phase))
+    return float(value), np.asarray(gradient)[:-1]
+
+
 class _TapeModel(Model):
     _checks_indices = False  # they were checked as the tape was recorded
 
@@ -117,13 +127,15 @@ class TemplateModel(_TapeModel):
         program = Program(options).prepare()
         table = program.parameters
         recording = record(program, [name.partition("[")[0] for name in derived])
-        if not math.isfinite(recording.at_start):
-            cause = first_failure(program, recording.start, table.last_phase)
+        cause = not math.isfinite(recording.at_start) and first_failure(
+            program, recording.start, table.last_phase
+        )
+        if cause:
             program.notice(f"{cause} So the objective is not finite at the start.")
         if any(block.kind.bounded for block in table.with_role("random_effects")):
             program.notice("The bounds of random effects are ignored.")
         self.notices = [*program.notices, *filter(None, [recording.history])]
-        self.history, self.finite = recording.history, math.isfinite(recording.at_start)
+        self.history, self.finite = recording.history, not cause
         self.unsupported = [str(error) for error, _ in program.translation.refusals()]
         self.sources = (options.template, *program.template.included, *program.files.contents)
         arguments = _arguments(program, recording, None)

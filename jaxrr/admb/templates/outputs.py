@@ -13,14 +13,6 @@ from jaxrr.admb.formats.uncertainty import Uncertainty
 from jaxrr.tpl import Block, Program
 
 
-def _labels(block: Block) -> list[str]:
-    """ADMB's name for each element: only the members of a *_number_vector and its kin differ."""
-    return [
-        block.name + "".join(f"[{i}]" for i in index[: block.kind.grouped])
-        for index in block.indices
-    ]
-
-
 def par_text(program: Program, n_parameters: int, objective: float, gradient: float) -> str:
     return par_header(n_parameters, objective, gradient) + "".join(_par_blocks(program))
 
@@ -29,7 +21,7 @@ def _par_blocks(program: Program) -> Iterator[str]:
     # The first single number sets the precision for all that follows it.
     form = "#.12g" if program.parameters.random.any() else "#.15g"
     for block in program.parameters.blocks:
-        elements = zip(_labels(block), block.indices, block.get(), strict=True)
+        elements = zip(block.labels, block.indices, block.get(), strict=True)
         for label, group in itertools.groupby(elements, key=lambda element: element[0]):
             yield f"# {label}:\n"
             if block.kind.type.rank == block.kind.grouped:
@@ -49,7 +41,7 @@ def uncertainty(program: Program, found: Fit, quantities: list[Block]) -> Uncert
         if b.indices
     ]
     listed = np.concatenate([active.get(block, [True] * len(block.indices)) for block in blocks])
-    names = np.array([label for block in blocks for label in _labels(block)])[listed]
+    names = np.array([label for block in blocks for label in block.labels])[listed]
     values = np.array([value for block in blocks for value in block.get()])[listed]
     covariance = found.covariance([block.name for block in blocks]).to_numpy()[
         np.ix_(listed, listed)
@@ -58,7 +50,7 @@ def uncertainty(program: Program, found: Fit, quantities: list[Block]) -> Uncert
     estimated = table.active(program.phase) & ~table.random
     lower, upper = table.gathered("lower")[estimated], table.gathered("upper")[estimated]
     # On a bound, ADMB's transform takes the SD to zero.
-    at = estimates(program, found)[estimated]
+    at = table.joined(found.parameters)[estimated]
     near = np.isfinite(upper - lower) & (
         np.minimum(at - lower, upper - at) < 1e-4 * (upper - lower)
     )
@@ -73,9 +65,10 @@ def uncertainty(program: Program, found: Fit, quantities: list[Block]) -> Uncert
     return result
 
 
-def estimates(program: Program, found: Fit) -> np.ndarray:
-    """The fit's parameters as the program's one vector."""
-    values = found.parameters
-    return np.concatenate(
-        [np.ravel(values[b.name]) for b in program.parameters.blocks if b.indices]
-    )
+def gradients(program: Program, natural: np.ndarray) -> list[float]:
+    """For the active parameters, by ADMB's own coordinates, which a sine takes to the bounds."""
+    table = program.parameters
+    values, lower, upper = table.get(), table.gathered("lower"), table.gathered("upper")
+    room = np.maximum((values - lower) * (upper - values), 0.0)
+    slope = np.where(np.isfinite(room), np.pi / 2 * np.sqrt(room), 1.0)
+    return (natural * slope)[table.active(program.phase)].tolist()

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-import math
 import sys
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from jaxrr import Fit, fit
+from jaxrr import Fit
 from jaxrr.admb.formats.binary import psv_bytes, read_psv
 from jaxrr.admb.formats.plt import profile_plt_text
 from jaxrr.admb.templates import outputs
-from jaxrr.engine import MAX_EVALUATIONS, single_blas_thread
-from jaxrr.errors import InputError, JaxrrWarning
-from jaxrr.tpl import Exited, Options, Program, Recording, first_failure, model_of, record
+from jaxrr.admb.templates.phases import PhaseEnd, Phases
+from jaxrr.engine import MAX_EVALUATIONS
+from jaxrr.errors import InputError
+from jaxrr.tpl import Block, Exited, Options, Program
 
-_AGREEMENT = 1e-7  # between the compiled objective and the template's own, relatively
+_EARLY_BUDGET = 500  # evaluations, for a phase that only has to give the next a start
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,6 @@ class Run:
         )
         self.program, self.stem = Program(options, show), options.stem
         self.program.on_notice = lambda notice: self.say(f"Warning: {notice}")
-        self.recording: Recording | None = None
         for flag in flags.own_flags:
             if flag not in self.program.template.texts:
                 raise InputError(
@@ -84,8 +81,10 @@ class Run:
         """Returns whether every result can be trusted."""
         try:
             self.program.prepare(self.flags.maxph)
-            with single_blas_thread():
-                self._mceval() if self.flags.mceval else self._estimate()
+            if self.flags.mceval:
+                self._mceval()
+            else:
+                self._estimate()
             self.program.run("FINAL")
         except Exited as stop:
             if stop.status:
@@ -97,109 +96,66 @@ class Run:
         flags, program = self.flags, self.program
         last = program.parameters.last_phase
         profiled = self._profiled() if flags.lprof else []
-        budget = 0 if flags.noest else MAX_EVALUATIONS if flags.maxfn is None else flags.maxfn
-        needs_fit = not (flags.nohess or flags.noest) or bool(profiled or flags.mcmc)
-        found = None
+        with_sds = not (flags.nohess or flags.noest)
+        also = flags.profile if with_sds or profiled else None
+        phases = Phases(program, also, lambda message: self._fail("history", message))
         for phase in range(last if flags.noest else min(flags.phase, last), last + 1):
             program.enter(phase)
             program.run("BETWEEN_PHASES")
-            found = self._fit_phase(phase, budget, needs_fit and phase == last)
-        if found is None or not needs_fit:
+            budget = self._budget(phase)
+            judged = phase == last and bool(budget or with_sds or profiled or flags.mcmc)
+            end = phases.minimise(budget, judged)
+            self._report_phase(phase, end, phases)
+        if end.fit is None:
             return
-        if not (flags.nohess or flags.noest):
-            self._uncertainty(found)
+        if with_sds:
+            self._uncertainty(end.fit, phases.recording.quantities)
         for name in profiled:
-            self._profile(found, name)
+            self._profile(end.fit, name)
         if flags.mcmc:
-            self._sample(found, flags.mcmc)
+            self._sample(end.fit, flags.mcmc)
 
-    def _record(self) -> Recording:
-        also = [name.partition("[")[0] for name in self.flags.profile]
-        reporting = not (self.flags.nohess or self.flags.noest) or self.flags.lprof
-        self.recording = record(self.program, also if reporting else None, between=False)
-        if self.recording.history and self.trusted:
-            self._fail("history", self.recording.history)
-        return self.recording
+    def _budget(self, phase: int) -> int:
+        """RUNTIME_SECTION's counts are of ADMB's evaluations, so only a 0 there is followed."""
+        counts = self.program.template.evaluations
+        if self.flags.noest or self.flags.maxfn is not None:
+            return 0 if self.flags.noest else self.flags.maxfn or 0
+        if counts and counts[:phase][-1] == 0:
+            return 0
+        return MAX_EVALUATIONS if phase == self.program.parameters.last_phase else _EARLY_BUDGET
 
-    def _fit_phase(self, phase: int, budget: int, with_sds: bool) -> Fit | None:
-        program, table = self.program, self.program.parameters
-        table.set(table.inside(table.get(), phase).tolist())
-        changed = self.recording is None or program.has_code("BETWEEN_PHASES")
-        recording = self._record() if changed else self.recording
-        for may_repeat in (not changed, False):
-            assert recording is not None
-            start = table.get()
-            if budget:  # a phase's first evaluation may print, or set what later ones use
-                program.procedure()
-                table.set((start := np.where(table.active(phase), start, table.get())).tolist())
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", JaxrrWarning)  # the checks are printed below
-                found = fit(
-                    model_of(program, recording, phase),
-                    max_evaluations=budget,
-                    standard_errors=with_sds,
-                )
-            if not math.isfinite(found.objective):
-                raise InputError(self._not_finite(found, start, phase))
-            moved = table.active(phase) & (table.random | (budget > 0))
-            table.set(np.where(moved, outputs.estimates(program, found), start).tolist())
-            own = program.procedure()
-            laplace = float(found.likelihood.get("laplace", 0.0))
-            gap = abs(own + program.penalty + laplace - found.objective)
-            if gap <= _AGREEMENT * (1 + abs(own)) or not budget or recording.history:
-                break
-            if may_repeat:  # an earlier phase has left values that this one uses
-                recording = self._record()
-            else:
-                self._fail(
-                    "history",
-                    f"In phase {phase} the fit ends at {found.objective:.8g}, but the template "
-                    f"then gives {own + laplace:.8g}. It depends on earlier evaluations.",
-                )
-                break
-        self._report_phase(found, phase, own + laplace, budget or with_sds)
-        return found
-
-    def _not_finite(self, found: Fit, start: np.ndarray, phase: int) -> str:
-        if np.isfinite(found.likelihood.drop(["total", "laplace"], errors="ignore")).all():
-            return f"In phase {phase}, the random effects have no optimum at the starting values."
-        cause = first_failure(self.program, start, phase)
-        return f"{cause} So the objective is not finite in phase {phase}."
-
-    def _report_phase(self, found: Fit, phase: int, objective: float, judged: object) -> None:
+    def _report_phase(self, phase: int, end: PhaseEnd, phases: Phases) -> None:
         program, table = self.program, self.program.parameters
         last = phase == table.last_phase
         size = int((table.active(phase) & ~table.random).sum())
         self.say(
-            f"Phase {phase}: objective function value = {objective:.6f}; {size} parameters; "
-            f"maximum gradient component {found.max_gradient:.3g}"
+            f"Phase {phase}: objective function value = {end.objective:.6f}; {size} parameters; "
+            f"maximum gradient component {end.gradient:.3g}"
         )
-        if last and judged:
-            self._report(found.checks)
-            if self.flags.crit is not None and found.max_gradient > self.flags.crit:
-                self.say(
-                    f"Warning: the maximum gradient component is above -crit {self.flags.crit:g}."
-                )
+        if end.fit is not None:
+            self._report(end.fit.checks)
+            if (limit := self.flags.crit) is not None and end.gradient > limit:
+                self.say(f"Warning: the maximum gradient component is above -crit {limit:g}.")
         par, bar, rep = ("par", "bar", "rep") if last else (f"{kind}{phase:02}" for kind in "pbr")
-        self._write(
-            {
-                f"{self.stem}.{par}": outputs.par_text(
-                    program, size, objective, found.max_gradient
-                ),
-                f"{self.stem}.{bar}": table.get().astype("<f8").tobytes(),
-            },
-            quietly=not last,
+        contents = {
+            f"{self.stem}.{par}": outputs.par_text(program, size, end.objective, end.gradient),
+            f"{self.stem}.{bar}": table.get().astype("<f8").tobytes(),
+        }
+        self._write(contents, quietly=not last)
+        program.report(
+            f"{self.stem}.{rep}",
+            end.objective,
+            end.gradient,
+            lambda: outputs.gradients(program, phases.gradient()),
         )
-        program.report(f"{self.stem}.{rep}", objective, found.max_gradient)
 
-    def _uncertainty(self, found: Fit) -> None:
+    def _uncertainty(self, found: Fit, quantities: list[Block]) -> None:
         program = self.program
-        assert self.recording is not None
         if program.uses_sd_phase:
             program.mode = "sd"
             program.procedure()
             program.mode = "fit"
-        reported = [block for block in self.recording.quantities if block.kind.role]
+        reported = [block for block in quantities if block.kind.role]
         result = outputs.uncertainty(program, found, reported)
         program.hessian_found = result.hessian
         self._write(result.files(self.stem, max(map(len, result.names), default=0)))

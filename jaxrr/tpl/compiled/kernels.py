@@ -1,13 +1,12 @@
 """The two loops that run a tape: one computes its values, and one carries derivatives along it.
 
-Each is a JAX primitive, so that it can say how it is transposed and batched. XLA compiles such a
-loop into one native function that changes its array in place.
+XLA compiles each into one native function that changes its array in place. The second is a JAX
+primitive, so that it can say how it is transposed and batched.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -61,7 +60,8 @@ _OPERATIONS: dict[int, Callable[[Array, Array], Array]] = {
 }
 
 
-def _compute(operations: Array, values: Array) -> Array:
+@jax.jit
+def compute(operations: Array, values: Array) -> Array:
     """Fill in the last values, one for each operation."""
     kinds, left, right = operations.astype(np.uint32)
     first = np.uint32(values.size - kinds.size)
@@ -104,42 +104,24 @@ def _carry(
     return rows[passage.returned.start : passage.returned.stop]
 
 
-def _result(*arguments: Any, passage: Passage | None = None) -> Any:
-    last = arguments[-1]
-    return last.update(shape=(len(passage.returned), *last.shape[1:])) if passage else last
-
-
-def _primitive(name: str, function: Callable[..., Array], static: Sequence[str] = ()) -> Primitive:
-    primitive = Primitive(name)
-    primitive.def_impl(jax.jit(function, static_argnames=static))
-    primitive.def_abstract_eval(_result)
-    mlir.register_lowering(primitive, mlir.lower_fun(function, multiple_results=False))
-    batching.primitive_batchers[primitive] = partial(_batched, primitive)
-    return primitive
-
-
 def _batched(
-    primitive: Primitive, arguments: Sequence[Any], axes: Sequence[Any], **options: Any
+    arguments: Sequence[Any], axes: Sequence[Any], *, passage: Passage
 ) -> tuple[Array, int]:
-    if primitive is _carry_p and all(axis is None for axis in axes[:-1]):
+    if all(axis is None for axis in axes[:-1]):
         # Directions lie side by side, so each edge is read once for all of them.
         given = jnp.moveaxis(arguments[-1], axes[-1], -1)
-        found = primitive.bind(*arguments[:-1], given.reshape(len(given), -1), **options)
+        found = _carry_p.bind(*arguments[:-1], given.reshape(len(given), -1), passage=passage)
         return found.reshape(len(found), *given.shape[1:]), given.ndim - 1
     mapped = {n: jnp.moveaxis(arguments[n], at, 0) for n, at in enumerate(axes) if at is not None}
 
     def one(chosen: dict[int, Array]) -> Array:
-        return primitive.bind(*(chosen.get(n, each) for n, each in enumerate(arguments)), **options)
+        return _carry_p.bind(*(chosen.get(n, x) for n, x in enumerate(arguments)), passage=passage)
 
     return lax.map(one, mapped), 0
 
 
-_compute_p = _primitive("tape_compute", _compute)
-_carry_p = _primitive("tape_carry", _carry, ["passage"])
-
-
-def compute(operations: Array, values: Array) -> Array:
-    return _compute_p.bind(operations, values)
+def _result(*arguments: Any, passage: Passage) -> Any:
+    return arguments[-1].update(shape=(len(passage.returned), *arguments[-1].shape[1:]))
 
 
 def carry(sources: Array, targets: Array, weights: Array, given: Array, passage: Passage) -> Array:
@@ -170,5 +152,10 @@ def _carry_transpose(cotangent: Any, *arguments: Any, passage: Passage) -> list[
     return [None] * 3 + [carry(sources, targets, weights, ad.instantiate_zeros(cotangent), back)]
 
 
+_carry_p = Primitive("tape_carry")
+_carry_p.def_impl(jax.jit(_carry, static_argnames="passage"))
+_carry_p.def_abstract_eval(_result)
+mlir.register_lowering(_carry_p, mlir.lower_fun(_carry, multiple_results=False))
+batching.primitive_batchers[_carry_p] = _batched
 ad.primitive_jvps[_carry_p] = _carry_jvp
 ad.primitive_transposes[_carry_p] = _carry_transpose

@@ -1,6 +1,7 @@
 """The functions, methods and constants that a template may use. Offers the three tables of them."""
 
 from jaxrr.tpl.library import (  # noqa: F401 (each adds to the tables)
+    curves,
     densities,
     elementwise,
     linear_algebra,

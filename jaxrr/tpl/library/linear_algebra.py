@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import itertools
+import math
 from bisect import bisect_right
 from collections.abc import Callable
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -14,9 +17,9 @@ from jaxrr.tpl.kinds import SPLINE, VAR, VOID, Type
 from jaxrr.tpl.library.registry import MATRIX, SCALAR, VECTOR, offer
 from jaxrr.tpl.library.shapes import diagonal, identity
 from jaxrr.tpl.library.statistics import added
-from jaxrr.tpl.runtime.arrays import Array, check_alike, check_size, each
+from jaxrr.tpl.runtime.arrays import Array, check_alike, check_size, combine, each, multiply
 from jaxrr.tpl.runtime.paths import Cell
-from jaxrr.tpl.runtime.scalars import Number, divide, log, select, sqrt
+from jaxrr.tpl.runtime.scalars import Number, divide, larger, log, select, sqrt
 from jaxrr.tpl.runtime.tape import Var, unknown
 
 Rows = list[list[Number]]
@@ -108,6 +111,19 @@ def _choleski(matrix: Array) -> Array:
 @offer("ln_det_choleski", SCALAR)
 def _ln_det_choleski(matrix: Array) -> Number:
     return 2 * added(map(log, diagonal(_choleski(matrix))))
+
+
+@offer("expm", MATRIX)
+def _expm(matrix: Array) -> Array:
+    """Taylor's series of a 1024th of the matrix, squared ten times: exact to a norm of 200."""
+    small, one = combine(divide, matrix, 1024.0), identity(matrix.lo, matrix.hi)
+    result = one
+    for order in range(12, 0, -1):
+        result = combine(add, one, combine(divide, multiply(small, result), order))
+    for _ in range(10):
+        result = multiply(result, result)
+    serves = reduce(larger, [added(map(abs, row)) for row in matrix]) <= 200
+    return each(lambda value: select(serves, value, math.nan), result)
 
 
 @offer("eigenvalues", VECTOR)

@@ -111,6 +111,9 @@ offer("reinitialize", VOID, on="random")(lambda generator, seed: generator.__ini
 offer("better_rand", REAL, on="random")(Generator.uniform)
 offer("randu", REAL, hosted=True)(lambda run, source: _uniforms(run, source)())
 offer("randn", REAL, hosted=True)(lambda run, source: _normal(_uniforms(run, source)))
+offer("runif", REAL)(lambda low, high, generator: low + generator.uniform() * (high - low))
+offer("rnorm", REAL)(lambda mean, sd, generator: mean + _normal(generator.uniform) * sd)
+offer("rlnorm", REAL)(lambda mean, sd, generator: exp(mean + _normal(generator.uniform) * sd))
 offer("randpoisson", REAL)(lambda rate, generator: _poisson(rate, generator.uniform))
 
 
@@ -122,6 +125,17 @@ def _fill_randu(run: Any, array: Array, source: Any) -> None:
 @offer("fill_randn", VOID, on="array", hosted=True)
 def _fill_randn(run: Any, array: Array, source: Any) -> None:
     uniform = _uniforms(run, source, restart=True)
+    _fill(array, lambda: _normal(uniform))
+
+
+@offer("fill_randu_ni", VOID, on="array", hosted=True)
+def _fill_randu_on(run: Any, array: Array, seed: int) -> None:
+    _fill(array, _uniforms(run, seed))
+
+
+@offer("fill_randn_ni", VOID, on="array", hosted=True)
+def _fill_randn_on(run: Any, array: Array, seed: int) -> None:
+    uniform = _uniforms(run, seed)
     _fill(array, lambda: _normal(uniform))
 
 

@@ -40,6 +40,24 @@ offer("shift rowshift", first, on="array")(arrays.shift)
 offer("sub", first, on="array")(arrays.part)
 offer("deallocate", VOID, on="array")(lambda x: x.become(Array(rank=x.rank)))
 offer("initialize", VOID, on="array", typed=True)(lambda types, x: assign(x, zero_of(types[0])))
+# std::vector
+offer("clear", VOID, on="array")(lambda x: x.become(Array()))
+offer("empty", INT, on="array")(lambda x: int(not len(x)))
+offer("back", lambda types: Type(types[0].base), on="array")(lambda x: pick(x, x.hi))
+offer("at", lambda types: Type(types[0].base), on="array")(lambda x, index: pick(x, index))
+offer("begin", INT, on="array")(lambda x: 0)
+offer("end", INT, on="array")(lambda x: len(x))
+offer("erase", VOID, on="array")(
+    lambda x, at, end=None: x.become(
+        Array(0, [*list(x)[:at], *list(x)[at + 1 if end is None else end :]])
+    )
+)
+offer("pop_back", VOID, on="array")(lambda x: x.become(Array(0, list(x)[:-1])))
+offer("push_back", VOID, on="array", typed=True)(
+    lambda types, x, value: x.become(
+        Array(0, [*x, _as(types[0], value) if types[0].numeric else value])
+    )
+)
 offer("initialize", VOID, on="number", changes=(0,))(lambda cell: cell.set(0.0))
 
 

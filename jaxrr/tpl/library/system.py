@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from jaxrr.tpl.faults import Exited
 from jaxrr.tpl.kinds import INT, REAL, TEXT, VOID, Type
 from jaxrr.tpl.library.registry import CONSTANTS, FUNCTIONS, REFUSED, Offer, offer
-from jaxrr.tpl.runtime.arrays import Array
+from jaxrr.tpl.runtime.arrays import Array, part
 from jaxrr.tpl.runtime.paths import PATHS, Cell, fork
 
 CONSTANTS |= dict.fromkeys(("false", "FALSE", "NULL", "nullptr", "EXIT_SUCCESS"), (0, INT))
@@ -42,14 +42,14 @@ offer("last_phase", INT, hosted=True, varying=True)(
 )
 offer("sd_phase", INT, hosted=True)(lambda run: run.asked_for_sd_phase())
 offer("mceval_phase", INT, hosted=True)(lambda run: int(run.mode == "mceval"))
-offer("mc_phase", INT, hosted=True)(lambda run: 0)
+offer("mc_phase hessian_phase", INT, hosted=True)(lambda run: 0)
 offer("initial_params::nvarcalc", INT, hosted=True)(
     lambda run: int(run.parameters.active(run.phase).sum())
 )
-offer("ad_comm::change_datafile_name", VOID, hosted=True)(
+offer("ad_comm::change_datafile_name change_datafile_name", VOID, hosted=True)(
     lambda run, name, *_: run.read_data_from(name)
 )
-offer("ad_comm::change_pinfile_name", VOID, hosted=True)(
+offer("ad_comm::change_pinfile_name change_pinfile_name", VOID, hosted=True)(
     lambda run, name: run.read_starts_from(name)
 )
 offer("remove", INT, hosted=True)(
@@ -60,6 +60,37 @@ offer("userfunction", VOID, hosted=True)(lambda run: run.procedure())
 offer("initial_params::restore_all_values", VOID, hosted=True)(
     lambda run, values, _: run.restore(values)
 )
+
+
+offer("withinbound", INT)(lambda low, x, high: (low <= x) * (x <= high))
+offer("label", TEXT, on="parameter")(lambda group: group.label)
+offer("size_count", INT, on="parameter")(lambda group: len(group.positions))
+offer("phase_start", INT, on="parameter")(lambda group: group.phase)
+
+
+def _reported(run: Any) -> list[float]:
+    return [x for block in run.parameters.with_role("sdreport", "likeprof") for x in block.get()]
+
+
+offer("stddev_params::num_stddev_calc", INT, hosted=True)(lambda run: len(_reported(run)))
+
+
+@offer("initial_params::copy_all_values", VOID, hosted=True, changes=(1,))
+def _copy_all_values(run: Any, target: Array, offset: Cell) -> None:
+    values = run.parameters.get()[run.parameters.active(run.phase)].tolist()
+    part(target, offset.get(), offset.set(offset.get() + len(values)) - 1).store(values)
+
+
+@offer("save_gradients", VOID, hosted=True)
+def _save_gradients(run: Any, gradients: Array) -> None:
+    values, rows = run.parameters.get().tolist(), ["ParName Value Gradient"]
+    remaining = iter(gradients)
+    for group in run.parameters.groups():
+        for n, position in enumerate(group.positions if 0 < group.phase <= run.phase else (), 1):
+            label = group.label + f"({n})" * (len(group.positions) > 1)
+            rows.append(f"{label}\t{values[position]:g}\t{next(remaining):g}")
+    name = "dat" if run.phase == run.parameters.last_phase else run.phase
+    run.files.replace(f"gradient.{name}", "\n".join([*rows, ""]).encode())
 
 
 @offer("get_monte_carlo_value", REAL, hosted=True)
@@ -94,6 +125,11 @@ def _time(cell: Cell) -> int:
 
 offer("clock", INT)(lambda: int(time.process_time() * 1e6))
 offer("difftime", REAL)(lambda end, start: float(end - start))
+offer("localtime", Type("moment"))(lambda seconds: time.localtime(seconds))
+offer("asctime", TEXT)(lambda moment: time.asctime(moment) + "\n")
+offer("strftime", INT, changes=(0,))(
+    lambda cell, size, form, moment: len(cell.set(time.strftime(form, moment)[: size - 1]))
+)
 offer("ctime", TEXT)(lambda seconds: time.ctime(seconds) + "\n")
 FUNCTIONS[" initial"] = Offer(
     lambda run, name, value: run.initial.update({name: value}), VOID, hosted=True

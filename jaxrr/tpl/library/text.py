@@ -8,11 +8,12 @@ from typing import Any
 
 from jaxrr.tpl import limits
 from jaxrr.tpl.faults import LimitReached, TemplateError
-from jaxrr.tpl.kinds import FORMAT, INPUT, INT, OUTPUT, REAL, TEXT, VOID, Type
+from jaxrr.tpl.kinds import BOTH_WAYS, FORMAT, INPUT, INT, OUTPUT, REAL, TEXT, VOID, Type
 from jaxrr.tpl.library.registry import CONSTANTS, offer
 from jaxrr.tpl.runtime.paths import PATHS, Cell
-from jaxrr.tpl.runtime.streams import FLAGS, MODES, Input, Output
+from jaxrr.tpl.runtime.streams import FLAGS, MODES, Input, Output, TextStream
 
+_NOWHERE = 2**62
 _CONVERSION = re.compile(r"%([-+ #0]*\d{0,3}(?:\.\d{1,3})?)l*([disfegEGcu%])")
 
 
@@ -36,15 +37,57 @@ offer("size length", INT, on="text")(lambda text: len(text))
 offer("empty", INT, on="text")(lambda text: int(not text))
 offer("c_str", TEXT, on="text")(lambda text: text)
 offer("substr", TEXT, on="text")(lambda text, start, count=None: text[start:][:count])
+offer("at", Type("char"), on="text")(lambda text, at: _characters(text + "\0", at + 1))
+offer("find", INT, on="text")(lambda text, part, at=0: _found(text.find(_letters(part), at)))
+offer("rfind", INT, on="text")(lambda text, part: _found(text.rfind(_letters(part))))
+offer("append", TEXT, on="text", changes=(0,))(lambda cell, s: cell.set(joined(cell.get(), s)))
+offer("clear", VOID, on="text", changes=(0,))(lambda cell: cell.set(""))
+CONSTANTS["string::npos"] = (_NOWHERE, INT)
+
+
+def _letters(part: str | int) -> str:
+    return part if isinstance(part, str) else chr(part)
+
+
+def _found(at: int) -> int:
+    return _NOWHERE if at < 0 else at
+
+
+def _search(pick: Callable[..., int], among: bool) -> Callable[..., int]:
+    def search(text: str, letters: str | int, start: int = 0) -> int:
+        places = range(start, len(text)) if pick is min else range(len(text))
+        return _found(
+            pick((n for n in places if (text[n] in _letters(letters)) == among), default=-1)
+        )
+
+    return search
+
+
+for _end, _pick in (("first", min), ("last", max)):
+    offer(f"find_{_end}_of", INT, on="text")(_search(_pick, True))
+    offer(f"find_{_end}_not_of", INT, on="text")(_search(_pick, False))
+
+
+@offer("erase", TEXT, on="text", changes=(0,))
+def _erase(cell: Cell, start: int = 0, count: int = _NOWHERE) -> str:
+    return cell.set(cell.get()[:start] + cell.get()[start + count :])
+
+
 offer("strcmp", INT)(lambda a, b: (a > b) - (a < b))
 offer("compare", INT, on="text")(lambda a, b: (a > b) - (a < b))
 offer("pos", INT)(lambda part, text: text.find(part) + 1)
 offer("to_lower", TEXT)(lambda text: text.lower())
 offer("to_upper", TEXT)(lambda text: text.upper())
 offer("to_string", TEXT)(lambda x: f"{x:f}" if type(x) is float else str(int(x)))
-offer("itoa", TEXT)(lambda x, base=10: format(int(x), {2: "b", 8: "o", 16: "x"}.get(base, "d")))
 offer("strcpy", TEXT, changes=(0,))(lambda cell, text: cell.set(text))
 offer("strcat", TEXT, changes=(0,))(lambda cell, text: cell.set(joined(cell.get(), text)))
+
+
+@offer("itoa", TEXT, changes=(1,))
+def _itoa(x: int, second: Cell, base: int | None = None) -> str:
+    """ADMB's takes a base, and C's a buffer before it."""
+    text = format(int(x), {2: "b", 8: "o", 16: "x"}.get(base or second.get(), "d"))
+    return second.set(text) if base else text
 
 
 @offer("str", TEXT)
@@ -78,7 +121,7 @@ def _printf(run: Any, form: str, *values: Any) -> None:
         run.console.write(formatted(form, *values))
 
 
-offer("sprintf", VOID, changes=(0,))(lambda cell, form, *values: cell.set(formatted(form, *values)))
+offer("sprintf", INT, changes=(0,))(lambda cell, form, *v: len(cell.set(formatted(form, *v))))
 offer("snprintf", VOID, changes=(0,))(
     lambda cell, n, form, *values: cell.set(formatted(form, *values)[: n - 1])
 )
@@ -131,13 +174,15 @@ offer("uistream", INPUT, hosted=True)(_opener(lambda files: Input(files, binary=
 offer("istringstream", INPUT, hosted=True)(lambda run, text: Input(run.files).hold(text.encode()))
 
 
-@offer("ostringstream stringstream", OUTPUT, hosted=True)
-def _gatherer(run: Any) -> Output:
-    parts: list[str] = []
-    return Output(run.files, parts.append)
-
-
-offer("str", TEXT, on="output")(lambda stream: "".join(stream.show.__self__))
+offer("ostringstream", OUTPUT, hosted=True)(lambda run: TextStream(run.files))
+offer("stringstream", BOTH_WAYS, hosted=True)(
+    lambda run, text="": TextStream(run.files).holding(text)
+)
+for _kind in ("output", "stringstream"):
+    offer("str", TEXT, on=_kind)(
+        lambda s, text=None: (s if text is None else s.holding(text)).source.text
+    )
+offer("clear", VOID, on="stringstream")(lambda stream: None)
 for _kind in ("input", "output"):
     offer("open", VOID, on=_kind)(lambda stream, name, mode=0: stream.open(name, mode))
     offer("close", VOID, on=_kind)(lambda stream: stream.close())
@@ -174,7 +219,8 @@ def _ignore(stream: Input, count: int = 1, end: int = -1) -> Input:
 
 
 @offer(">>", INPUT, changes=(1,), typed=True)
-def _extract(types: Sequence[Type], stream: Input, target: Any) -> Input:
+def _extract(types: Sequence[Type], stream: Any, target: Any) -> Input:
+    stream = stream.source if isinstance(stream, TextStream) else stream
     if types[1].base == "char":
         word = stream.word() or "\0"
         stream.at -= len(word) - 1

@@ -5,10 +5,10 @@ from __future__ import annotations
 import difflib
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,6 +67,12 @@ class Block:
             return axes
         return (tuple(",".join(map(str, index)) for index in self.indices),)
 
+    @cached_property
+    def labels(self) -> list[str]:
+        """ADMB's name for each element."""
+        leading = self.kind.grouped
+        return [self.name + "".join(f"[{i}]" for i in index[:leading]) for index in self.indices]
+
     def get(self) -> list[Number]:
         return self.value.flat() if self.kind.type.rank else [self.value]
 
@@ -120,6 +126,14 @@ class Block:
         return np.where(inside, values, (self.lower + self.upper) / 2)
 
 
+class Group(NamedTuple):
+    """What ADMB counts as one parameter: a block, or a member of a *_number_vector and its kin."""
+
+    label: str
+    phase: int
+    positions: list[int]  # in the whole vector
+
+
 class Parameters:
     """The estimated blocks as one vector, in the order of their declaration."""
 
@@ -140,6 +154,13 @@ class Parameters:
     @property
     def blocks(self) -> list[Block]:
         return self.with_role("init", "random_effects")
+
+    def groups(self) -> list[Group]:
+        found: dict[str, Group] = {}
+        labels = (label for block in self.blocks for label in block.labels)
+        for at, (label, phase) in enumerate(zip(labels, self.gathered("phase"), strict=True)):
+            found.setdefault(label, Group(label, int(phase), [])).positions.append(at)
+        return list(found.values())
 
     def gathered(self, what: str) -> np.ndarray:
         return np.concatenate([np.zeros(0, int), *(getattr(block, what) for block in self.blocks)])
@@ -165,6 +186,9 @@ class Parameters:
         return {
             b: values[end - len(b.indices) : end] for b, end in zip(self.blocks, ends, strict=True)
         }
+
+    def joined(self, named: Mapping[str, Any]) -> np.ndarray:
+        return np.concatenate([np.ravel(named[b.name]) for b in self.blocks if b.indices])
 
     def set(self, values: Sequence[Number]) -> None:
         for block, part in self.split(values).items():

@@ -104,6 +104,8 @@ class Program(Machine):
             raise TemplateError("PARAMETER_SECTION needs one objective_function_value.", place)
         self.parameters.least_last_phase = min(last_phase or 1, limits.PHASES)
         self.variables["a_max_number_phases"] = self.parameters.last_phase
+        groups = self.parameters.groups()
+        self.variables |= {"a_varsptr": Array(0, groups), "a_num_initial_params": len(groups)}
         self.run("PRELIMINARY_CALCS")
         return self
 
@@ -230,7 +232,7 @@ class Program(Machine):
                     f"{source.place}: the file ends {missing:,} short of the values of "
                     f"{node.name}. As in ADMB, they are taken as 0."
                 )
-        if type(value) is not str:
+        if "string" not in node.kind:
             self.data[node.name] = (_as_numpy(value), source.at)
         return value
 
@@ -302,11 +304,16 @@ class Program(Machine):
     def enter(self, phase: Number) -> None:
         self.phase = self.variables["a_current_phase"] = phase
 
-    def report(self, file: str, objective: float, gradient: float) -> None:
+    def report(
+        self, file: str, objective: float, gradient: float, gradients: Callable[[], list[float]]
+    ) -> None:
+        """Run REPORT_SECTION. `gradients` is called only if that uses them."""
         self.variables["a_gmax"] = gradient
         self.objective.set([objective])
         if "REPORT" in self.template.sections:
             self.variables["a_report"] = Output(self.files).open(file)
+            if "a_gradients" in "".join(line for line, _ in self.translation.units["REPORT"].lines):
+                self.variables["a_gradients"] = Array(1, gradients())
             self.run("REPORT")
 
     def procedure(self) -> Number:

@@ -227,7 +227,7 @@ def _carried_over(program: Program, start: np.ndarray, fresh: Any) -> str:
 
 
 def first_failure(program: Program, values: np.ndarray, phase: int) -> str:
-    """Where the objective first stops being finite, at these values."""
+    """Where the objective first stops being finite, at these values. Empty if it is finite."""
 
     def search(total: Number) -> tuple[Place | None, str]:
         inputs = [*values.tolist(), phase]
@@ -238,6 +238,8 @@ def first_failure(program: Program, values: np.ndarray, phase: int) -> str:
                 return error.place, error.cause
         position = position_of(total)
         found, mask = replay(needed([position]).tolist(), inputs), (1 << tape.POSITION_BITS) - 1
+        if math.isfinite(found[position]):
+            return None, ""
         while (code := TAPE.codes[position]) & 31 < tape.INPUT:
             operands = (code >> 31, code >> 5 & mask)
             if not (bad := [each for each in operands if not math.isfinite(found[each])]):
@@ -253,7 +255,7 @@ def first_failure(program: Program, values: np.ndarray, phase: int) -> str:
         return _place(position), f"the objective is {found[position]}, whatever the parameters."
 
     place, cause = _taped(program, values, search, between=False, places=True)
-    return f"{place or program.template.sections['PROCEDURE'].place}: {cause}"
+    return f"{place or program.template.sections['PROCEDURE'].place}: {cause}" * bool(cause)
 
 
 def _place(position: int) -> Place | None:

@@ -52,7 +52,7 @@ class Output:
         self.flags = self.flags & ~among | flags
 
     def write(self, *items: Any) -> Output:
-        if PATHS.recording:
+        if PATHS.recording and not isinstance(self, TextStream):
             return self
         if self.binary:
             values = [x for item in items for x in (item.flat() if type(item) is Array else [item])]
@@ -98,6 +98,21 @@ class Output:
         return (
             text.ljust(width, self.fill) if flags & FLAGS["left"] else text.rjust(width, self.fill)
         )
+
+
+class TextStream(Output):
+    """A stringstream, whose `source` reads back what has been written."""
+
+    def __init__(self, files: Files) -> None:
+        super().__init__(files, self._keep)
+        self.source = Input(files)
+
+    def holding(self, text: str) -> TextStream:
+        self.source = Input(self.files).hold(text.encode())
+        return self
+
+    def _keep(self, text: str) -> None:
+        self.source.text, self.source.failed = self.source.text + text, False
 
 
 class Input:

@@ -18,7 +18,17 @@ _PRECEDENCE = {op: level for level, ops in enumerate(_LEVELS) for op in ops.spli
 _SPELLINGS = {"or": "||", "and": "&&", "not": "!"}
 _ASSIGNMENTS = {"=", "+=", "-=", "*=", "/=", "%=", "&=", "|=", "^=", "<<=", ">>="}
 _WHOLE_WORDS = {"unsigned", "signed", "long", "short", "int"}
-QUALIFIERS = {"const", "_CONST", "static", "inline", "extern", "register", "volatile", "constexpr"}
+QUALIFIERS = {
+    "const",
+    "_CONST",
+    "BOR_CONST",
+    "static",
+    "inline",
+    "extern",
+    "register",
+    "volatile",
+    "constexpr",
+}
 _WHOLE = re.compile(r"(0[xX][0-9a-fA-F]{1,16}|0[0-7]{0,22}|[1-9][0-9]{0,19})[uUlL]*")
 _REAL = re.compile(r"((?:\d+\.\d*|\.\d+|\d+(?=[eE]))(?:[eE][+-]?\d+)?)[fFlL]?")
 
@@ -67,6 +77,8 @@ class ExpressionParser:
 
     def at_type(self, ahead: int = 0) -> bool:
         word = self.ahead(ahead)
+        if word == "vector" and self.ahead(ahead + 1) == "<":
+            return self.ahead(ahead + 2) in self.types
         return word in QUALIFIERS or (word in self.types and self.ahead(ahead + 1) != "::")
 
     def type_name(self) -> tuple[str, set[str]]:
@@ -78,6 +90,11 @@ class ExpressionParser:
             follows = word in (*_WHOLE_WORDS, "double", "char") and set(words) <= _WHOLE_WORDS
             if word in QUALIFIERS:
                 qualifiers.add(self.take().text)
+            elif word == "vector" and self.ahead() == "<" and not words:
+                self.at += 2
+                inner = self.type_name()[0]
+                self.expect(">")
+                words.append(self.types.setdefault(f"vector<{inner}>", f"vector<{inner}>"))
             elif word in self.types and (not words or follows):
                 words.append(self.take().text)
             elif not words and self.token.kind == "name" and self.ahead() not in ("=", "(", ";"):
@@ -148,7 +165,7 @@ class ExpressionParser:
     def _cast_type(self) -> str:
         kind = self.type_name()[0]
         while self.token.text in ("*", "&"):
-            kind = "adstring" if self.take().text == "*" and kind == "char" else kind
+            kind = "string" if self.take().text == "*" and kind == "char" else kind
         return kind
 
     def _postfix(self, node: tree.Node) -> tree.Node:
@@ -195,9 +212,11 @@ class ExpressionParser:
         if self.token.kind != "name":
             raise self.error("a value")
         name = self.name()
-        if self.token.text == "<" and self.at_type(1) and self.ahead(2) == ">":
-            self.at += 3  # the type of a function template follows from its arguments
-        return tree.Name(token.place, name)
+        node = tree.Name(token.place, name)
+        if self.token.text == "<" and self.at_type(1) and self.ahead(2) in (">", ",", "*"):
+            while self.take().text != ">":
+                node.types.append(self._cast_type())
+        return node
 
 
 def number(token: Token) -> int | float:

@@ -37,6 +37,8 @@ class Preprocessor:
     def __init__(self, folder: Path, defined: Iterable[str]) -> None:
         self.folder = folder
         self.macros = {name: Macro(None, token_lines("1", "")[0]) for name in defined}
+        self.macros["__GNUC__"] = Macro(None, token_lines("12", "")[0])
+        self.macros["ADUNCONST"] = Macro(["T", "x"], token_lines("T& x = _##x;", "")[0])
         self.included: list[Path] = []
         self._once: set[str] = set()
         self._produced = 0
@@ -137,6 +139,9 @@ class Preprocessor:
             token = tokens[at]
             at += 1
             macro = self.macros.get(token.text)
+            if token.text in ("__LINE__", "__FILE__"):
+                word = str(token.place.line) if "LINE" in token.text else f'"{token.place.file}"'
+                macro = Macro(None, token_lines(word, "")[0])
             called = at < len(tokens) and tokens[at].text == "("
             if (
                 macro is None

@@ -11,6 +11,7 @@ from jaxrr.errors import InputError
 from jaxrr.tpl.faults import LimitReached, Place, TemplateError, Unsupported
 from jaxrr.tpl.reading import decoded, read_bytes
 from jaxrr.tpl.syntax import tree
+from jaxrr.tpl.syntax.expressions import number
 from jaxrr.tpl.syntax.preprocessor import Preprocessor
 from jaxrr.tpl.syntax.statements import DATA_MARK, PARAMETER_MARK, Parser
 from jaxrr.tpl.syntax.tokens import Line, Token, token_lines
@@ -41,6 +42,7 @@ class Template:
     functions: list[tree.Function] = field(default_factory=list)
     sections: dict[str, tree.Block] = field(default_factory=dict)
     initial: dict[str, tree.Node] = field(default_factory=dict)
+    evaluations: list[float] = field(default_factory=list)  # RUNTIME_SECTION's most, by phase
     texts: set[str] = field(default_factory=set)  # its string literals, among which are its flags
 
 
@@ -48,7 +50,7 @@ def parse_template(path: Path, types: Iterable[str]) -> Template:
     """Raises InputError with the first syntax error of each section and function."""
     text = decoded(read_bytes(path))
     parts = _split(token_lines(text, path.name), path)
-    defined = ["__cplusplus", "__GNUC__", "__linux__", "__linux", "OPT_LIB", "USE_ADMB_CONTRIBS"]
+    defined = ["__cplusplus", "__linux__", "__linux", "OPT_LIB", "USE_ADMB_CONTRIBS"]
     defined += ["USE_LAPLACE"] * bool(re.search(r"(?m)^\s*random_effects_", text))
     reader = _Reader(Template(path), Preprocessor(path.parent, defined), types)
     problems: list[str] = []
@@ -116,6 +118,10 @@ class _Reader:
                     label = parser.name()
                     template.initial[label] = parser.assignment()
                     parser.accept(";")
+        elif name == "RUNTIME":
+            for line in lines:
+                if line[0].text == "maximum_function_evaluations":
+                    template.evaluations = [number(each) for each in line if each.kind == "number"]
         elif name in CODE_SECTIONS:
             if name in ("DATA", "PARAMETER"):
                 lines = _marked(lines, DATA_MARK if name == "DATA" else PARAMETER_MARK)
@@ -127,6 +133,10 @@ class _Reader:
         for token in self.preprocessor.run(lines):
             if token.text == "::" and tokens and tokens[-1].text == "std":
                 tokens.pop()
+            elif token.text == "tm" and tokens and tokens[-1].text == "struct":
+                tokens[-1] = token
+            elif token.text == "size_type" and [t.text for t in tokens[-2:]] == ["string", "::"]:
+                tokens[-2:] = [token._replace(text="size_t")]
             else:
                 tokens.append(token)
         self.template.texts |= {token.text[1:-1] for token in tokens if token.kind == "text"}

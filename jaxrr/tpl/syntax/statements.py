@@ -124,7 +124,7 @@ class Parser(ExpressionParser):
                 and self.ahead(4) in (";", "=")
             )
         following = self.tokens[self.at + 1]
-        if self.token.text in ("vector", "map", "list", "set", "pair") and following.text == "<":
+        if self.token.text in ("map", "list", "set", "pair") and following.text == "<":
             return True
         words = {self.token.text, following.text}
         return self.token.kind == following.kind == "name" and not words & _KEYWORDS
@@ -142,7 +142,7 @@ class Parser(ExpressionParser):
 
     def _declaration(self) -> tree.Node:
         place = self.token.place
-        if self.ahead() == "<":
+        if self.ahead() == "<" and self.token.text != "vector":
             kind = self.token.text
             self._skip()
             return tree.Refused(place, f"std::{kind} is not supported. Use ADMB's arrays.")
@@ -172,7 +172,7 @@ class Parser(ExpressionParser):
             node.lengths.append(None if self.token.text == "]" else self.expression())
             self.expect("]")
         if kind == "char" and (node.pointer or node.lengths):
-            node.type, node.pointer, node.lengths = "adstring", False, node.lengths[:-1]
+            node.type, node.pointer, node.lengths = "string", False, node.lengths[:-1]
         if self.accept("("):
             node.arguments = self.arguments()
         elif self.accept("=") or self.token.text == "{":

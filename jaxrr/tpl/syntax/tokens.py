@@ -11,7 +11,7 @@ from jaxrr.tpl.faults import LimitReached, Place
 _TOKEN = re.compile(
     r"""(?P<gap>(?:[^\S\n]+|\\[ \t]*\n|//[^\n]*|/\*[\s\S]*?(?:\*/|\Z))+)
     |(?P<newline>\n)
-    |(?P<name>[3-7]darray\b|[A-Za-z_]\w*)
+    |(?P<name>[3-7][di]array\b|[A-Za-z_]\w*)
     |(?P<number>\.?[0-9](?:[eE][+-]|[\w.])*)
     |(?P<text>"(?:\\[\s\S]|[^"\\\n])*")
     |(?P<character>'(?:\\.[0-9a-fA-F]{0,2}|[^'\\\n])')

@@ -21,6 +21,7 @@ class Literal(Node):
 @dataclass(eq=False)
 class Name(Node):
     name: str
+    types: list[str] = field(default_factory=list)  # given to a function template
 
 
 @dataclass(eq=False)

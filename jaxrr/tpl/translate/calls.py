@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 from jaxrr.tpl.faults import TemplateError, Unsupported
-from jaxrr.tpl.kinds import FUNCTION, INT, REAL, TEXT, TYPES, VAR, VOID, Type, declared
+from jaxrr.tpl.kinds import FUNCTION, INT, PARAMETER, REAL, TEXT, TYPES, VAR, VOID, Type, declared
 from jaxrr.tpl.library import FUNCTIONS, METHODS
 from jaxrr.tpl.syntax import tree
-from jaxrr.tpl.translate.context import Value
-from jaxrr.tpl.translate.conversions import PROMOTION, best_overload, converted, type_named
+from jaxrr.tpl.translate.context import Value, is_standard
+from jaxrr.tpl.translate.conversions import PROMOTION, best_overload, converted, type_named, type_of
 from jaxrr.tpl.translate.operators import Operators
 
 _PARAMETER_METHODS = {
@@ -35,7 +36,7 @@ class Calls(Operators):
         if isinstance(callee, tree.Member) and callee.name != "sd":
             return self._method(callee, node.arguments)
         if isinstance(callee, tree.Name) and not self.find(callee.name):
-            return self._function(callee.name, node.arguments)
+            return self._function(callee.name, node.arguments, callee.types)
         owner, values = self.value(callee), [self.value(each) for each in node.arguments]
         if owner.type.rank:
             return (
@@ -43,6 +44,9 @@ class Calls(Operators):
                 if values or not isinstance(callee, tree.Member)
                 else owner
             )
+        from_zero = (owner.symbol and owner.symbol.standard) or owner.code.startswith("a_argv.")
+        if owner.type == TEXT and from_zero:
+            return self.library_call("at", [owner, *values], "text")
         if (owner.type.base, "()") in METHODS:
             return self.library_call("()", [owner, *values], owner.type.base)
         if isinstance(callee, tree.Name) and callee.name in (*FUNCTIONS, *self.program.functions):
@@ -85,6 +89,8 @@ class Calls(Operators):
     def _member(self, node: tree.Member) -> Value:
         if node.name == "gmax":
             return self.value(tree.Name(node.place, "objective_function_value::gmax"))
+        if node.name == "phase_start" and (owner := self.value(node.owner)).type == PARAMETER:
+            return self.library_call(node.name, [owner], "parameter")
         found = self._declared(node.owner)
         if node.name == "sd" and found and (kind := declared(found[0].kind, True)):
             return Value(f"sd_of({found[0].name!r})", Type("real", kind.type.rank))
@@ -108,7 +114,7 @@ class Calls(Operators):
                 owner = owner._replace(code=f"alias({owner.code})")
         return self.library_call(node.name, [owner, *values], group)
 
-    def _function(self, name: str, arguments: list[tree.Node]) -> Value:
+    def _function(self, name: str, arguments: list[tree.Node], stated: Sequence[str] = ()) -> Value:
         name = name.removeprefix("model_parameters::")
         candidates = [
             f for f in self.program.functions.get(name, ()) if self.member or not f.member
@@ -123,7 +129,8 @@ class Calls(Operators):
             values = [self.value(each) for each in arguments]
         if any(each.member for each in candidates):  # as in C++, these hide all others
             candidates = [each for each in candidates if each.member]
-        best = best_overload(candidates, [value.type for value in values])
+        types = [type_named(each, self.generic) for each in stated]
+        best = best_overload(candidates, [value.type for value in values], types)
         if best and (best[0] < PROMOTION or best[1].member or name not in FUNCTIONS):
             return self._own_call(best[1], best[2], values)
         if name in FUNCTIONS:
@@ -145,13 +152,16 @@ class Calls(Operators):
         self, node: tree.Function, generic: dict[str, Type], values: list[Value]
     ) -> Value:
         instance = self.program.instance(node, generic, self)
-        values = values + [self.value(p.arguments[0]) for p in node.parameters[len(values) :]]
+        for parameter in node.parameters[len(values) :]:
+            default, kind = self.value(parameter.arguments[0]), type_of(parameter, generic)
+            is_null = kind.rank and default.type == INT
+            values = [*values, Value(f"allocate({kind.rank}, 0)", kind) if is_null else default]
         codes = []
-        for value, (kind, is_cell, is_copy) in zip(values, instance.parameters, strict=True):
+        for value, (kind, is_cell, copier) in zip(values, instance.parameters, strict=True):
             code = converted(value._replace(code=self._row(value)) if kind.rank else value, kind)
             if is_cell:
                 code = self.cell_of(value if value.type == kind else Value(code, kind))
-            codes.append(f"alias({code})" if is_copy else code)
+            codes.append(copier.format(code))
         self.effects += 1
         varying = instance.result.base == "var" or any(value.varying for value in values)
         return Value(f"{instance.name}({', '.join(codes)})", instance.result, varying)
@@ -187,7 +197,13 @@ class Calls(Operators):
         if kind == VOID:
             code = values[0].code if values else "None"
         elif kind.rank and source and source.rank:
-            code = f"alias({values[0].code})" if source == kind else converted(values[0], kind)
+            code = converted(values[0], kind)
+            code = f"each(same, {code})" if is_standard(name) else f"alias({code})"
+        elif kind.rank and is_standard(name) and values:
+            filling = converted(values[1], Type(kind.base)) if values[1:] else zero(kind)
+            code = f"allocate(1, {filling}, 0, {converted(values[0], INT)} - 1)"
+        elif kind == TEXT and source == INT:
+            code = f"character({values[0].code})"
         elif kind.rank and source == TEXT:
             code = converted(
                 Value(f"from_list({values[0].code}, {kind.rank})", Type("real", kind.rank)), kind

@@ -28,7 +28,10 @@ SYSTEM_VARIABLES: dict[str, tuple[str, Type]] = {
         "objective_function_value::pobjfun": REAL,
         "initial_params::current_phase": INT,
         "initial_params::max_number_phases": INT,
+        "initial_params::varsptr": Type("parameter", 1),
+        "initial_params::num_initial_params": INT,
         "ifn": INT,
+        "maxfn": INT,
         **dict.fromkeys(
             ("arrmblsize", "quit_flag", "ihflag", "iexit", "iprint", "ad_exit_code"), INT
         ),
@@ -50,6 +53,15 @@ class Symbol:
     node: tree.Node | None
     storage: str  # local, global, or reference: a container and a key
     region: int = 0
+
+    @property
+    def standard(self) -> bool:
+        """A string or vector of C++'s own, which counts from 0 and never shares its storage."""
+        return isinstance(self.node, tree.Variable) and is_standard(self.node.type)
+
+
+def is_standard(type_name: str) -> bool:
+    return type_name == "string" or type_name.startswith("vector<")
 
 
 class Value(NamedTuple):
@@ -85,7 +97,7 @@ class Instance(NamedTuple):
 
     name: str
     result: Type
-    parameters: list[tuple[Type, bool, bool]]  # each type; whether it is a cell; whether a copy
+    parameters: list[tuple[Type, bool, str]]  # each type; whether it is a cell; how it is copied
 
 
 class Program(Protocol):

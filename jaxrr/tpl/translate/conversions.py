@@ -71,7 +71,7 @@ def _cost(source: Type, target: Type) -> int | None:
 
 
 def best_overload(
-    candidates: Sequence[tree.Function], types: Sequence[Type]
+    candidates: Sequence[tree.Function], types: Sequence[Type], stated: Sequence[Type] = ()
 ) -> tuple[int, tree.Function, dict[str, Type]] | None:
     """The cheapest function to call, with its cost and the types that its type names stand for."""
     viable = []
@@ -79,7 +79,7 @@ def best_overload(
         parameters = node.parameters
         if len(types) > len(parameters) or not all(p.arguments for p in parameters[len(types) :]):
             continue
-        generic: dict[str, Type] = {}
+        generic = dict(zip(node.generic, stated, strict=False))
         costs = []
         for parameter, kind in zip(parameters, types, strict=False):
             if parameter.type in node.generic:

@@ -7,7 +7,7 @@ import math
 import re
 
 from jaxrr.tpl.faults import TemplateError, Unsupported
-from jaxrr.tpl.kinds import CHAR, INPUT, INT, OUTPUT, REAL, TEXT, VOID, Type, widest
+from jaxrr.tpl.kinds import BOTH_WAYS, CHAR, INPUT, INT, OUTPUT, REAL, TEXT, VOID, Type, widest
 from jaxrr.tpl.library import CONSTANTS, FUNCTIONS, REFUSED
 from jaxrr.tpl.syntax import tree
 from jaxrr.tpl.translate.context import Context, Value
@@ -61,7 +61,7 @@ class Operators(Context):
         return Value(repr(node.value) if math.isfinite(node.value) else "1e999", REAL)
 
     def _name(self, node: tree.Name) -> Value:
-        if symbol := self.find(node.name):
+        if symbol := self.find(node.name.removeprefix("model_data::")):
             return self.value_of(symbol)
         if node.name in CONSTANTS:
             constant, kind = CONSTANTS[node.name]
@@ -144,11 +144,11 @@ class Operators(Context):
         value, last = self.value(chain[-1].left), ""
         for link in reversed(chain):
             effects, right = self.effects, self.value(link.right)
-            if link.operator == "<<" and value.type == OUTPUT:
+            if link.operator == "<<" and value.type in (OUTPUT, BOTH_WAYS):
                 item = converted(right, TEXT) if right.type == CHAR else right.code
                 joins = last == "<<" and effects == self.effects
                 code = f"{value.code[:-1]}, {item})" if joins else f"{value.code}.write({item})"
-                value, last = Value(code, OUTPUT), "<<"
+                value, last = Value(code, value.type), "<<"
                 continue
             inline = (
                 value.code.startswith("(") and last in ("+", "-") and link.operator in ("+", "-")
@@ -162,7 +162,7 @@ class Operators(Context):
         a, b, varying = left.type, right.type, left.varying or right.varying
         if operator == ",":
             return Value(f"second({left.code}, {right.code})", b, right.varying)
-        if operator == ">>" and a == INPUT:
+        if operator == ">>" and a in (INPUT, BOTH_WAYS):
             return self.library_call(">>", [left, right])
         if TEXT in (a, b) and operator in ("+", *_COMPARISONS):
             sides = converted(left, TEXT), converted(right, TEXT)
@@ -281,6 +281,8 @@ class Operators(Context):
             return Value(f"append({target.code}, {converted(value, TEXT)})", kind)
         if source.rank not in (0, kind.rank):
             raise TemplateError(f"a value of type {source} cannot be assigned to {kind}.")
+        if not operator and target.symbol and target.symbol.standard:
+            return Value(f"{target.code}.become(each(same, {converted(value, kind)}))", kind)
         if operator:
             # With an array on the right, *= and /= work element by element.
             function = self._element_change(operator, kind, Type(source.base))

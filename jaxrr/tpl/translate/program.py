@@ -20,6 +20,7 @@ from jaxrr.tpl.translate.context import (
     Facts,
     Instance,
     Symbol,
+    is_standard,
 )
 from jaxrr.tpl.translate.conversions import type_named, type_of
 from jaxrr.tpl.translate.statements import Statements, Target
@@ -151,7 +152,8 @@ class Translator:
             if name not in ("GLOBALS", "TOP_OF_MAIN", "MCEVAL"):
                 scopes += [self._data] if name == "DATA" else [self._data, self._parameters]
             if name == "REPORT":
-                scopes.append({"report": Symbol("a_report", OUTPUT, None, "global")})
+                given = {"report": OUTPUT, "gradients": Type("real", 1)}
+                scopes.append({n: Symbol(f"a_{n}", t, None, "global") for n, t in given.items()})
             code = Statements(self, scopes, block.place)
             code.plain, code.at_top = name not in _RECORDED_SECTIONS, name == "GLOBALS"
             code.called_in_region = name == "BETWEEN_PHASES"
@@ -176,14 +178,16 @@ class Translator:
 
     def _passing(
         self, node: tree.Function, generic: dict[str, Type]
-    ) -> list[tuple[Type, bool, bool]]:
+    ) -> list[tuple[Type, bool, str]]:
         found = []
         for each in node.parameters:
             kind = type_of(each, generic)
             shared = each.reference or each.type == "prevariable"
             changes = each in self.facts.written or (each.reference and not each.constant)
             single = not kind.rank and (kind.numeric or kind.base == "text")
-            found.append((kind, single and shared and changes, bool(kind.rank) and not shared))
+            copier = "each(same, {})" if is_standard(each.type) else "alias({})"
+            copier = copier if kind.rank and not shared else "{}"
+            found.append((kind, single and shared and changes, copier))
         return found
 
     def _function(

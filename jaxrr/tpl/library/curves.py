@@ -1,0 +1,42 @@
+"""The curves of ADMB's ecolib, element by element."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from jaxrr.tpl.library.registry import alike, offer
+from jaxrr.tpl.runtime.arrays import Array, check_alike
+from jaxrr.tpl.runtime.scalars import Number, divide, exp, power
+
+_CURVES: dict[str, Callable[..., Number]] = {
+    "Gompertz": lambda x, a, b: exp(-a * exp(-b * x)),
+    "Hassell": lambda x, a, b, c: divide(a * x, power(b + x, c)),
+    "Hill": lambda x, a, b, c: divide(a * power(x, c), 1 + b * power(x, c)),
+    "HollingII": lambda x, a, h: divide(a * x, 1 + a * h * x),
+    "HollingIII": lambda x, a, b: divide(a * x * x, b * b + x * x),
+    "HollingIV": lambda x, a, b, c: divide(a * x * x, b + c * x + x * x),
+    "Michaelis_Menten1": lambda x, a, b: divide(a * x, b + x),
+    "Michaelis_Menten2": lambda x, a, b: divide(a * x, divide(a, b) + x),
+    "Ricker": lambda x, a, b: a * x * exp(-b * x),
+    "Shepherd": lambda x, a, b, c: divide(a * x, b + power(x, c)),
+    "logistic": lambda x, a, b: 1 / (1 + exp(-a - b * x)),
+    "logistic3": lambda x, a, b, c: c / (1 + exp(-a - b * x)),
+    "monomolecular": lambda x, a, b: a * (1 - exp(-b * x)),
+}
+
+
+def _by_element(curve: Callable[..., Number]) -> Callable[..., Any]:
+    def applied(*given: Any) -> Any:
+        if not (arrays := [each for each in given if type(each) is Array]):
+            return curve(*given)
+        for array in arrays:
+            check_alike(arrays[0], array)
+        columns = [x if type(x) is Array else [x] * len(arrays[0]) for x in given]
+        return Array(arrays[0].lo, map(applied, *columns), arrays[0].rank)
+
+    return applied
+
+
+for _name, _curve in _CURVES.items():
+    offer(_name, alike)(_by_element(_curve))
