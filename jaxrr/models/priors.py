@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 
@@ -25,7 +25,7 @@ class PriorOnSMax:
 class RickerModel(Model):
     """A model whose `with_priors` also takes `s_max`, in place of `beta`."""
 
-    def with_priors(self, priors: Mapping[str, Any] | None = None, /, **more: Any) -> Model:
+    def with_priors(self, priors: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         given = {**(priors or {}), **more}
         if "s_max" in given:
             if "beta" in given:

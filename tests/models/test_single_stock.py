@@ -9,12 +9,7 @@ from scipy import optimize, stats
 import jaxrr
 from jaxrr.cli.main import main
 from jaxrr.engine.model.evaluator import Evaluator
-from jaxrr.models.single_stock.state_space import pooled_ages, state_space
-
-
-class Named(dict):
-    __getattr__ = dict.__getitem__
-
+from jaxrr.models.single_stock.state_space import pooled_ages
 
 SPEEL = {"escapement": "w", "cv_escapement": "cv.w", "harvest": "h.b", "cv_harvest": "cv.hb"}
 SPEEL |= {f"age_{age}": f"x{age}" for age in (4, 5, 6)}
@@ -196,8 +191,8 @@ def test_padding_adds_only_a_density_of_its_own(small):
     added = np.concatenate([point[name][..., -3:].ravel() for name in own if point[name].size > 30])
 
     def terms(model, values):
-        found = state_space(Named(values), Named(model.data), curve="ricker").likelihood
-        return {name: float(np.sum(value)) for name, value in found.items()}
+        found = Evaluator(model.spec).report(np.concatenate([np.ravel(v) for v in values.values()]))
+        return dict(zip(model.spec.form.terms, found[1], strict=True))
 
     assert terms(padded, point) == approx(
         terms(plain, own) | {"padding": -stats.norm.logpdf(added).sum()}
