@@ -11,7 +11,9 @@ from jaxrr.report.contents import TABLES
 def test_each_method_is_named_and_its_files_are_recorded(each_method):
     run, settings = each_method, each_method.record["settings"]
     assert run.status == 0, run.printed
-    assert run.assessment.method.split("-")[0] in run.printed.splitlines()[2].lower()
+    assert run.printed.startswith("Read ")
+    method = run.printed.partition("Method:")[2].splitlines()[0]
+    assert run.assessment.method.split("-")[0] in method.lower()
     assert "Drawing the figures" in run.progress
     assert f"Goal range: {wording.span(settings['goal'])}" in run.printed
     found = {file.relative_to(run.out).as_posix() for file in run.out.rglob("*.*")}
