@@ -15,6 +15,7 @@ _jax_settings.apply()
 _HOMES = {
     "analysis.assessment": ("assess",),
     "analysis.modelling": ("leave_one_out", "model_for", "peeled_models"),
+    "analysis.projection": ("project",),
     "engine.batch.run": ("Batch", "fit_many"),
     "engine.compile.devices": ("use_device",),
     "engine.fit.fit": ("fit",),

@@ -67,7 +67,7 @@ class Finding(NamedTuple):
     name: str
     status: str  # ok, warning or failed
     message: str
-    part: str  # fit, chains, goal, profile, retrospective, sensitivity or classical
+    part: str  # fit, chains, goal, profile, retrospective, sensitivity, classical or projection
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

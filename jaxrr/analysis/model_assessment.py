@@ -20,6 +20,7 @@ from jaxrr.analysis.assessment_parts import (
 )
 from jaxrr.analysis.goal_tables import goal_tables
 from jaxrr.analysis.modelling import describe_model, model_for, modelled_years
+from jaxrr.analysis.projection import projection_tables
 from jaxrr.analysis.survey_tables import survey_tables
 from jaxrr.engine import single_blas_thread
 from jaxrr.errors import InputError
@@ -92,6 +93,14 @@ def assess_by_model(data: StockData, options: Options) -> Assessment:
         fitted = own if "yearly" in tables else tables["broods"].spawners
         findings += goal_checks.check_goal_evidence(result, goals, found, fitted, tables)
         findings += scale_findings([exact, options.proposed], past)
+        if isinstance(data, SurveyedData):
+            options.announce("Forecasting the next runs, and comparing harvest rules")
+            known = result.model, posterior, data.ages.index.to_numpy(), convention
+            ahead = _projection(
+                *known, options.proposed or rounded, seed=posterior.settings["seed"]
+            )
+            tables |= ahead.tables
+            findings += ahead.findings
         notices += goals.notices
         settings |= {"convention": goals.convention, **posterior.settings}
     if options.hilborn:
@@ -147,6 +156,13 @@ def _sample_and_probe(
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
     return posterior, findings, outcomes
+
+
+def _projection(*arguments: Any, **options: Any) -> side_analyses.Outcome:
+    def work() -> side_analyses.Outcome:
+        return side_analyses.Outcome(projection_tables(*arguments, **options), [])
+
+    return side_analyses.Job("projection", "Projecting", work).run()
 
 
 def _sample(result: Fit, options: Options) -> tuple[Posterior | None, list[Finding]]:

@@ -23,6 +23,7 @@ COMMANDS = {
     "profile": "likelihood profiles and their intervals",
     "refit": "sweeps, retrospectives, surveys left out, and jittered restarts",
     "simulate": "bias and coverage, by refitting data simulated from the fit",
+    "project": "the next runs, and what harvest rules would bring",
     "goal": "an escapement goal from your own draws of ln alpha and beta",
     "ricker": "the classical spawner-recruit fit and bootstrap",
     "percentile": "a goal from escapement alone",

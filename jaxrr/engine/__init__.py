@@ -14,6 +14,7 @@ from jaxrr.engine.model.mistakes import explaining_mistakes  # noqa: E402
 from jaxrr.engine.profile.constrained import CONVERGED  # noqa: E402
 from jaxrr.engine.profile.profile import NOT_REACHED  # noqa: E402
 from jaxrr.engine.progress import activity  # noqa: E402
+from jaxrr.engine.sampling.diagnostics import diagnose  # noqa: E402
 
 __all__ = [
     "CONVERGED",
@@ -21,6 +22,7 @@ __all__ = [
     "NOT_REACHED",
     "Likelihood",
     "activity",
+    "diagnose",
     "explaining_mistakes",
     "rough_minimum",
     "single_blas_thread",

@@ -87,6 +87,12 @@ FIGURES = (
     ),
     _entry(figures.harvest_rate, "yearly", "The share of each year’s run that was harvested."),
     _entry(
+        figures.harvest_trade_off,
+        "harvest_rules",
+        "What each harvest rule would yield, against what it would risk. The best rules lie low "
+        "and to the right.",
+    ),
+    _entry(
         figures.observed_and_fitted,
         "fitted_counts",
         "Observed counts against their maximum likelihood fitted values. Each panel has one scale "
@@ -140,6 +146,9 @@ TABLES = {
     "curve_parameters": "The curve’s parameters and reference points, by both kinds of inference",
     "yearly": "Run, escapement and harvest rate by year, from the posterior",
     "broods": "Spawners, recruits and residuals by brood year",
+    "forecast": "The next runs, in all and by age",
+    "harvest_rules": "Harvest, closures and risks under each harvest rule",
+    "reference_points_by_period": "Reference points under long-term and recent productivity",
     "yield_profiles": "Probabilities of optimal yield, overfishing and optimal recruitment",
     "expected_yield": "Recruits less spawners, by escapement",
     "recruitment_curve": "Recruits by spawners, with the curve’s interval",

@@ -118,6 +118,55 @@ def _broods(a: Assessment, table: pd.DataFrame) -> Shown:
     return Shown(f"The brood table{estimated}.", header, rows)
 
 
+def _forecast(a: Assessment, table: pd.DataFrame) -> Shown:
+    rows = [
+        (name[4:-1], number(median), _between(lower, upper))
+        for name, median, lower, upper in table[["name", "median", "q2.5", "q97.5"]].to_numpy()
+        if name.startswith("run[")
+    ]
+    caption = (
+        "The next runs, whose parents have already spawned. forecast.csv has them by age, and "
+        "jaxrr project shows how well past runs would have been forecast."
+    )
+    return Shown(caption, ("Year", "Median", "95% interval"), rows)
+
+
+def _harvest_rules(a: Assessment, table: pd.DataFrame) -> Shown:
+    risks = {"risk_below_goal": "Risk below the goal", "risk_below_s_gen": "Risk below S_gen"}
+    risks = {name: header for name, header in risks.items() if name in table}
+    rows = [
+        (
+            wording.title(row.rule),
+            *map(number, (row.mean_harvest, row.harvest_cv)),
+            *map(percent, row[["share_closed", *risks]]),
+        )
+        for _, row in table.iterrows()
+    ]
+    first = table.iloc[0]
+    caption = (
+        f"Harvest rules over {first.horizon} years, at {first.productivity} productivity. Each "
+        f"acts on a forecast with a CV of {first.forecast_cv:g}, and its harvest has a CV of "
+        f"{first.implementation_cv:g}. A risk is the chance of {first.runs_below} low escapements "
+        "running."
+    )
+    return Shown(caption, ("Rule", "Mean harvest", "Its CV", "Years closed", *risks.values()), rows)
+
+
+def _periods(a: Assessment, table: pd.DataFrame) -> Shown:
+    rows = [
+        (
+            symbol(name),
+            *(f"{number(r.median)} ({_between(r.lower, r.upper)})" for r in part.itertuples()),
+        )
+        for name, part in table.groupby("name", sort=False)
+    ]
+    caption = (
+        "Reference points at the productivity of all broods and of the last five: medians and "
+        "95% intervals."
+    )
+    return Shown(caption, ("", *map(wording.title, table.period.unique())), rows)
+
+
 def _status(a: Assessment, table: pd.DataFrame) -> Shown:
     rows = [(str(row.year), row.status, amount(row.escapement)) for row in table.itertuples()]
     return Shown("Past escapements against the goal.", ("Year", "Status", "Escapement"), rows, 2)
@@ -189,6 +238,9 @@ _BUILDERS: dict[str, tuple[str, Callable[[Assessment, pd.DataFrame], Shown]]] = 
     "classical": ("classical_estimates", _classical),
     "yearly": ("yearly", _yearly),
     "broods": ("broods", _broods),
+    "forecast": ("forecast", _forecast),
+    "harvest_rules": ("harvest_rules", _harvest_rules),
+    "periods": ("reference_points_by_period", _periods),
     "status": ("stock_status", _status),
     "sensitivity": ("sensitivity", _sensitivity),
     "intervals": ("intervals", _intervals),

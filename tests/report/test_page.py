@@ -21,7 +21,7 @@ QUIET = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
 )
-FIGURE_COUNTS = {"percentile": 2, "spawner-recruit": 9, "state-space": 15, "yukon": 17}
+FIGURE_COUNTS = {"percentile": 2, "spawner-recruit": 9, "state-space": 16, "yukon": 18}
 
 
 class Page(HTMLParser):

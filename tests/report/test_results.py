@@ -125,3 +125,12 @@ def test_numbers_for_reading():
     assert [wording.number(value) for value in values] == shown
     shares = [wording.percent(share) for share in (0, 0.001, 0.7, 0.999, 1)]
     assert shares == ["0%", "<1%", "70%", ">99%", "100%"]
+
+
+def test_the_report_looks_ahead(yukon):
+    forecast = yukon.table("forecast")
+    assert list(forecast) == list(yukon.table("posterior"))
+    means = forecast.set_index("name")["mean"]
+    assert means.index[:3].tolist() == ["run[2015]", "run[2016]", "run[2017]"]
+    assert means.filter(like=",2015]").sum() == pytest.approx(means["run[2015]"])
+    assert "Forecast and harvest rules" in yukon.html and "No fishing" in yukon.html

@@ -13,6 +13,7 @@ from jaxrr.report.figures.observations import (
     observed_and_fitted,
     survey_correlations,
 )
+from jaxrr.report.figures.projection import harvest_trade_off
 from jaxrr.report.figures.recruitment import (
     recruitment_residuals,
     recruits_per_spawner,
@@ -27,6 +28,7 @@ __all__ = [
     "escapement_status",
     "expected_yield",
     "harvest_rate",
+    "harvest_trade_off",
     "likelihood_profiles",
     "observed_and_fitted",
     "recruitment_residuals",
