@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-NUMERIC = ("char", "int", "real", "var")  # each converts to those after it
+NUMERIC = ("bool", "char", "int", "real", "var")  # each converts to those after it
 
 
 class Type(NamedTuple):
@@ -22,13 +22,13 @@ class Type(NamedTuple):
 
     @property
     def whole(self) -> bool:
-        return self.base in ("char", "int")
+        return self.base in ("bool", "char", "int")
 
     def __str__(self) -> str:
         return next((name for name, kind in TYPES.items() if kind == self), self.base)
 
 
-CHAR, INT, REAL, VAR = (Type(base) for base in NUMERIC)
+BOOL, CHAR, INT, REAL, VAR = (Type(base) for base in NUMERIC)
 TEXT, VOID, OUTPUT, INPUT = Type("text"), Type("void"), Type("output"), Type("input")
 RANDOM, SPLINE, FORMAT, FUNCTION = Type("random"), Type("spline"), Type("format"), Type("function")
 BOTH_WAYS, PARAMETER = Type("stringstream"), Type("parameter")
@@ -38,7 +38,8 @@ TYPES: dict[str, Type] = {
     for kind, names in {
         VOID: "void",
         CHAR: "char",
-        INT: "int bool size_t time_t clock_t streamsize",
+        BOOL: "bool",
+        INT: "int size_t time_t clock_t streamsize",
         REAL: "double float",
         VAR: "dvariable prevariable funnel_dvariable df1b2variable",
         TEXT: "adstring string line_adstring",

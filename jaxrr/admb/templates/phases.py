@@ -78,6 +78,9 @@ class Phases:
             raise InputError(self._not_finite(start))
         values = np.where(active & (table.random | (budget > 0)), table.joined(named), start)
         table.set(values.tolist())
+        if budget:  # as in ADMB, the evaluation before the last is at the optimum too
+            program.procedure()
+            table.set(np.where(active, values, table.get()).tolist())
         own = program.procedure()
         if not math.isfinite(own):
             raise InputError(self._not_finite(values))

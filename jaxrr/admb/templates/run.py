@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from jaxrr import Fit
@@ -156,6 +157,13 @@ class Run:
             program.procedure()
             program.mode = "fit"
         reported = [block for block in quantities if block.kind.role]
+        for block in reported:
+            compiled = np.ravel(found.estimate(block.name))
+            if not np.allclose(compiled, block.get(), 1e-6, equal_nan=True):
+                self.say(
+                    f"Warning: {block.name} depends on earlier evaluations or on REPORT_SECTION, "
+                    "and its SD allows for neither."
+                )
         result = outputs.uncertainty(program, found, reported)
         program.hessian_found = result.hessian
         self._write(result.files(self.stem, max(map(len, result.names), default=0)))

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
 from jaxrr.tpl.runtime import tape
 from jaxrr.tpl.runtime.tape import TAPE
@@ -44,14 +46,17 @@ class Tables(NamedTuple):
 
 def needed(roots: Sequence[int]) -> np.ndarray:
     """The positions on the tape that these depend on, in order."""
-    codes, mask = TAPE.codes, (1 << tape.POSITION_BITS) - 1
-    seen, waiting = bytearray(len(codes)), list(roots)
-    while waiting:
-        if not seen[position := waiting.pop()]:
-            seen[position] = 1
-            if (code := codes[position]) & 31 < tape.INPUT:
-                waiting += (code >> 31, code >> 5 & mask)
-    return np.flatnonzero(np.frombuffer(seen, dtype=np.uint8))
+    codes = np.frombuffer(TAPE.codes, dtype=np.int64)
+    # Inputs and constants name position 0 as their operands, which does no harm.
+    operands = np.empty(2 * codes.size + len(roots), dtype=np.int32)
+    operands[: 2 * codes.size : 2] = codes >> 31
+    operands[1 : 2 * codes.size : 2] = codes >> 5 & (1 << tape.POSITION_BITS) - 1
+    operands[2 * codes.size :] = roots
+    starts = np.append(2 * np.arange(codes.size + 1), operands.size).astype(np.int32)
+    graph = csr_array((np.ones(operands.size), operands, starts), shape=(codes.size + 1,) * 2)
+    reached = np.zeros(codes.size + 1, dtype=bool)
+    reached[breadth_first_order(graph, codes.size, return_predecessors=False)] = True
+    return np.flatnonzero(reached[:-1])
 
 
 def _padded(rows: np.ndarray, blank: Any) -> np.ndarray:
@@ -138,9 +143,10 @@ def _edges(operations: np.ndarray, moves: np.ndarray) -> np.ndarray:
     result = np.arange(moves.size - operation.size, moves.size, dtype=np.int32)
     second = np.where(operation == tape.SUBTRACT, SUBTRAHEND, operation)
     second = np.where(operation == tape.DIVIDE, DIVISOR, second)
-    both = np.array([[operation, left, right, result], [second, right, left, result]])
     carried = np.array([moves[left] & moves[result], moves[right] & (operation <= tape.DIVIDE)])
-    return both.transpose(1, 2, 0)[:, carried.T]
+    kept = carried.T.ravel()
+    pairs = ((operation, second), (left, right), (right, left), (result, result))
+    return np.array([np.column_stack(pair).ravel()[kept] for pair in pairs])
 
 
 def _shared_rows(

@@ -6,13 +6,14 @@ import time
 from typing import Any, NoReturn
 
 from jaxrr.tpl.faults import Exited
-from jaxrr.tpl.kinds import INT, REAL, TEXT, VOID, Type
+from jaxrr.tpl.kinds import BOOL, INT, REAL, TEXT, VOID, Type
 from jaxrr.tpl.library.registry import CONSTANTS, FUNCTIONS, REFUSED, Offer, offer
 from jaxrr.tpl.runtime.arrays import Array, part
 from jaxrr.tpl.runtime.paths import PATHS, Cell, fork
 
-CONSTANTS |= dict.fromkeys(("false", "FALSE", "NULL", "nullptr", "EXIT_SUCCESS"), (0, INT))
-CONSTANTS |= dict.fromkeys(("true", "TRUE", "EXIT_FAILURE"), (1, INT))
+CONSTANTS |= dict.fromkeys(("FALSE", "NULL", "nullptr", "EXIT_SUCCESS"), (0, INT))
+CONSTANTS |= dict.fromkeys(("TRUE", "EXIT_FAILURE"), (1, INT))
+CONSTANTS |= {"true": (1, BOOL), "false": (0, BOOL)}
 CONSTANTS |= {"CLOCKS_PER_SEC": (10**6, INT), "INT_MAX": (2**31 - 1, INT), "EOF": (-1, INT)}
 REFUSED |= dict.fromkeys(
     ("system", "popen", "execl", "execlp", "execv", "execvp", "fork", "WinExec"),

@@ -74,6 +74,7 @@ class Program(Machine):
         self.hessian_found: np.ndarray | None = None
         self._starts: Input | None = None
         self._elements = 0
+        self.computed: set[str] = set()  # the variables that change with the parameters
         self.variables |= {"declare": self._declare, "active": self._active}
         self.variables |= {"adjust": self._adjust, "sd_of": self._sd_of}
         self.variables["lenient"] = functools.partial(arrays.lenient, self.notice)

@@ -77,8 +77,7 @@ class Output:
 
     def _array(self, array: Array, width: int) -> str:
         if array.rank > 1:
-            parts = [self._array(row, width) for row in array]
-            return "\n".join(parts) if array.rank < 4 else "".join(f"{part}\n" for part in parts)
+            return "\n".join([self._array(row, width) for row in array])
         if len(array) and type(array.cells[array.lo]) is str:
             return "\n".join(array)
         return "".join([" " + self._padded(value, width) for value in array])
@@ -207,7 +206,7 @@ class Input:
         if _NUMBER.fullmatch(word):
             if float(word) != value:
                 self.files.warn(f"{where}, an integer. As in ADMB, it is read as {value}.")
-        elif re.match(r"[^#/]*[0-9]", rest):
+        elif re.match(r"[-+,;.:dD]+[0-9]", rest):
             raise TemplateError(
                 f"{where}. ADMB would read {value:g} and drop the rest. Part values with spaces, "
                 "and write decimals with a point."

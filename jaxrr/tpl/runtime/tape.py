@@ -18,7 +18,7 @@ from jaxrr.tpl.faults import LimitReached
 (KEEP_IF, KEEP_UNLESS, ABS, CUT, LESS, AT_MOST, EQUAL, FLOOR, POWER_SIGN) = range(12, 21)
 INPUT, CONSTANT, UNKNOWN = range(21, 24)
 OPERATION_BITS, POSITION_BITS = 5, 26
-_REMEMBERED = 1 << 20  # operations among which repeats are looked for
+_REMEMBERED = 1 << 18  # operations among which repeats are looked for
 
 
 class NeedsValue(Exception):
@@ -87,21 +87,25 @@ def record(operation: int, left: Any, right: Any) -> Var:
     return _append(code) if result is None else result
 
 
-def _commuting(operation: int, neutral: int) -> Callable[[Var, Any], Any]:
+def _arithmetic(operation: int, neutral: int) -> Callable[[Var, Any], Any]:
+    """`record`, written out for the four operations that are nearly all of a model."""
+    commutes, absorbs, find = operation in (ADD, MULTIPLY), operation == MULTIPLY, _known.get
+
     def apply(self: Var, other: Any) -> Any:
         if type(other) is Var:
             second = other.position
         elif other == neutral:
             return self
-        elif other == 0:
+        elif absorbs and not other:
             return other
         else:
-            second = position_of(other)
+            second = _constants.get(other) or position_of(other)
         first = self.position
-        code = (
-            first << 31 | second << 5 if first > second else second << 31 | first << 5
-        ) | operation
-        result = _known.get(code)
+        if commutes and second > first:
+            code = second << 31 | first << 5 | operation
+        else:
+            code = first << 31 | second << 5 | operation
+        result = find(code)
         return _append(code) if result is None else result
 
     return apply
@@ -113,17 +117,13 @@ class Var:
     __slots__ = ("position",)
     position: int
 
-    __add__ = __radd__ = _commuting(ADD, 0)
-    __mul__ = __rmul__ = _commuting(MULTIPLY, 1)
-
-    def __sub__(self, other: Any) -> Var:
-        return self if type(other) is not Var and other == 0 else record(SUBTRACT, self, other)
+    __add__ = __radd__ = _arithmetic(ADD, 0)
+    __mul__ = __rmul__ = _arithmetic(MULTIPLY, 1)
+    __sub__ = _arithmetic(SUBTRACT, 0)
+    __truediv__ = _arithmetic(DIVIDE, 1)
 
     def __rsub__(self, other: Any) -> Var:
         return record(SUBTRACT, other, self)
-
-    def __truediv__(self, other: Any) -> Var:
-        return self if type(other) is not Var and other == 1 else record(DIVIDE, self, other)
 
     def __rtruediv__(self, other: Any) -> Var:
         return record(DIVIDE, other, self)
@@ -156,3 +156,4 @@ class Var:
         raise NeedsValue
 
     __bool__ = __hash__ = __index__ = __int__ = __float__ = _refuse
+    __and__ = __rand__ = __or__ = __ror__ = __xor__ = __rxor__ = _refuse

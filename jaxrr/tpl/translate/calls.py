@@ -221,9 +221,7 @@ class Calls(Operators):
             if len(values) > 1:
                 raise TemplateError(f"{name} takes one value.")
             code = converted(values[0], kind) if values else zero(kind)
-            if name == "bool" and values:
-                code = f"({values[0].code} != 0)"
-            elif name == "float" and values:
+            if name == "float" and values:
                 code = f"single({code})"
         elif source == kind:
             code = values[0].code

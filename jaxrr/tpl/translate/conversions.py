@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from jaxrr.tpl.faults import TemplateError, Unsupported
-from jaxrr.tpl.kinds import CHAR, INT, NUMERIC, TEXT, TYPES, Type
+from jaxrr.tpl.kinds import BOOL, CHAR, INT, NUMERIC, TEXT, TYPES, Type
 from jaxrr.tpl.library import REFUSED
 from jaxrr.tpl.syntax import tree
 from jaxrr.tpl.translate.context import Value
@@ -41,6 +41,8 @@ def converted(value: Value, target: Type) -> str:
     if source == target:
         return value.code
     if source.numeric and target.numeric and source.rank == target.rank:
+        if target == BOOL:
+            return f"({value.code} != 0)"
         helper = element_conversion(source, target)
         if source.base == "var" and target.base == "real":
             helper = "cut"
@@ -65,6 +67,8 @@ def _cost(source: Type, target: Type) -> int | None:
         return PROMOTION if (source, target) == (CHAR, TEXT) else None
     if source.base == "var":
         return None
+    if source.whole and target == INT:
+        return 1
     if target.base == "var":
         return PROMOTION
     return 2 + (NUMERIC.index(source.base) > NUMERIC.index(target.base))

@@ -146,6 +146,7 @@ class Operators(Context):
             effects, right = self.effects, self.value(link.right)
             if link.operator == "<<" and value.type in (OUTPUT, BOTH_WAYS):
                 item = converted(right, TEXT) if right.type == CHAR else right.code
+                item += ", '\\n'" * (right.type == Type("real", 4))  # as ADMB ends a d4_array
                 joins = last == "<<" and effects == self.effects
                 code = f"{value.code[:-1]}, {item})" if joins else f"{value.code}.write({item})"
                 value, last = Value(code, value.type), "<<"
