@@ -146,7 +146,9 @@ class TemplateModel(_TapeModel):
         self._changes: tuple[tuple[str, dict[str, Any]], ...] = ()
         super().__init__(**arguments)
 
-    def with_data(self, data: Mapping[str, ArrayLike] | None = None, /, **more: Any) -> Model:
+    def with_data(
+        self, data: Mapping[str, ArrayLike] | None = None, /, **more: Any
+    ) -> TemplateModel:
         """The template run again with some `init_` data replaced. Earlier changes carry over."""
         options, derived = self._how
         given = dict(options.given)
@@ -158,26 +160,26 @@ class TemplateModel(_TapeModel):
             except (TypeError, ValueError):
                 raise ModelError(f"The data {name!r} are not numeric.") from None
             given[name] = (new if new.ndim else np.broadcast_to(new, old.shape), end)
-        model: Model = TemplateModel(replace(options, given=given), derived)
+        model = TemplateModel(replace(options, given=given), derived)
         for method, values in self._changes:
             model = getattr(model, method)(values)
         return model
 
-    def _changed(self, method: str, values: Any, more: dict[str, Any]) -> Model:
+    def _changed(self, method: str, values: Any, more: dict[str, Any]) -> TemplateModel:
         model = getattr(super(), method)(values, **more)
         model._changes = (*self._changes, (method, {**(values or {}), **more}))
         return model
 
-    def with_start(self, values: Any = None, /, **more: Any) -> Model:
+    def with_start(self, values: Any = None, /, **more: Any) -> TemplateModel:
         return self._changed("with_start", values, more)
 
-    def with_fixed(self, values: Any = None, /, **more: Any) -> Model:
+    def with_fixed(self, values: Any = None, /, **more: Any) -> TemplateModel:
         return self._changed("with_fixed", values, more)
 
-    def with_bounds(self, bounds: Any = None, /, **more: Any) -> Model:
+    def with_bounds(self, bounds: Any = None, /, **more: Any) -> TemplateModel:
         return self._changed("with_bounds", bounds, more)
 
-    def with_priors(self, priors: Any = None, /, **more: Any) -> Model:
+    def with_priors(self, priors: Any = None, /, **more: Any) -> TemplateModel:
         return self._changed("with_priors", priors, more)
 
 

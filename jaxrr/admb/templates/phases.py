@@ -78,7 +78,7 @@ class Phases:
             raise InputError(self._not_finite(start))
         values = np.where(active & (table.random | (budget > 0)), table.joined(named), start)
         table.set(values.tolist())
-        if budget:  # as in ADMB, the evaluation before the last is at the optimum too
+        if budget and judged:  # as in ADMB, the evaluation before the last is at the optimum too
             program.procedure()
             table.set(np.where(active, values, table.get()).tolist())
         own = program.procedure()

@@ -138,7 +138,7 @@ class Run:
             if (limit := self.flags.crit) is not None and end.gradient > limit:
                 self.say(f"Warning: the maximum gradient component is above -crit {limit:g}.")
         par, bar, rep = ("par", "bar", "rep") if last else (f"{kind}{phase:02}" for kind in "pbr")
-        contents = {
+        contents: dict[str, str | bytes] = {
             f"{self.stem}.{par}": outputs.par_text(program, size, end.objective, end.gradient),
             f"{self.stem}.{bar}": table.get().astype("<f8").tobytes(),
         }

@@ -96,10 +96,10 @@ def tables(roots: Sequence[int], n_inputs: int, with_bends: bool) -> Tables:
     rows[~moves] = spare = seed.size - 1
     seed[rows[outputs[:1][moves[outputs[:1]]]]] = 1.0
     bends = [np.zeros((4, 0), dtype=np.int32)]
-    for role, kinds in _USED_BY.items() if with_bends else ():
+    for role, users in _USED_BY.items() if with_bends else ():
         rate = np.where(by_formula, 1 + role * formulas.shape[1] + formula, 0)
         found = np.array([rows[edges[1 + role]], rows[own], rows[result], rate], dtype=np.int32)
-        bends.append(found[:, _among(kind, kinds) & moves[edges[1 + role]]])
+        bends.append(found[:, _among(kind, users) & moves[edges[1 + role]]])
     carried = np.array([rows[own], rows[result], slope], dtype=np.int32)[:, ~merged]
     return Tables(
         constants,

@@ -9,9 +9,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import mul
 from typing import Any
 
-from jaxrr.tpl.kinds import INT, REAL, Type
+from jaxrr.tpl.kinds import INT, REAL, Type, widest
 from jaxrr.tpl.library.registry import CONSTANTS, alike, first, offer
 from jaxrr.tpl.runtime import scalars
 from jaxrr.tpl.runtime.arrays import Array, combine, each
@@ -164,7 +165,6 @@ for _name, _function in _ONE_ARGUMENT.items():
 
 _TWO_ARGUMENTS: dict[str, Callable[[Number, Number], Number]] = {
     "pow": scalars.power,
-    "elem_prod": lambda a, b: a * 1.0 * b,
     "elem_div": divide,
     "atan2": _atan2,
     "fmod": lambda a, b: a - truncate(divide(a, b)) * 1.0 * b,
@@ -175,6 +175,7 @@ _TWO_ARGUMENTS: dict[str, Callable[[Number, Number], Number]] = {
 for _name, _pairwise in _TWO_ARGUMENTS.items():
     offer(_name, alike)(partial(combine, _pairwise))
 
+offer("elem_prod", lambda types: alike(types)._replace(base=widest(*types)))(partial(combine, mul))
 offer("abs labs", first)(partial(each, abs))
 offer("value", lambda types: Type("real", types[0].rank))(partial(each, scalars.cut))
 offer("isnan", INT)(lambda x: x != x)
@@ -187,7 +188,7 @@ def mfexp(x: Any, limit: float | None = None) -> Any:
     if limit is not None:
         return each(partial(_levelled, limit, type(x) is not Array), x)
     if type(x) is Array:  # ADMB levels off an array only above
-        return each(lambda value: scalars.mfexp(value, -math.inf), x)
+        return combine(scalars.mfexp, x, -math.inf)
     return scalars.mfexp(x)
 
 

@@ -97,7 +97,7 @@ def _ln_det(matrix: Array, sign: Cell | None = None) -> Number:
 
 @offer("choleski_decomp", MATRIX)
 def _choleski(matrix: Array) -> Array:
-    size, lower = len(diagonal(matrix)), []  # type: ignore[var-annotated]
+    size, lower = len(diagonal(matrix)), list[list[Number]]()
     for i, row in enumerate(map(list, matrix)):
         lower.append([0.0] * size)
         for j in range(i + 1):

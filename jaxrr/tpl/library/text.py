@@ -37,7 +37,6 @@ offer("size length", INT, on="text")(lambda text: len(text))
 offer("empty", INT, on="text")(lambda text: int(not text))
 offer("c_str", TEXT, on="text")(lambda text: text)
 offer("substr", TEXT, on="text")(lambda text, start, count=None: text[start:][:count])
-offer("at", Type("char"), on="text")(lambda text, at: _characters(text + "\0", at + 1))
 offer("find", INT, on="text")(lambda text, part, at=0: _found(text.find(_letters(part), at)))
 offer("rfind", INT, on="text")(lambda text, part: _found(text.rfind(_letters(part))))
 offer("append", TEXT, on="text", changes=(0,))(lambda cell, s: cell.set(joined(cell.get(), s)))
@@ -102,6 +101,9 @@ def _characters(text: str, first: int, last: int | None = None) -> Any:
     if not 1 <= first <= len(text) + (last is not None):
         raise TemplateError(f"character {first} is outside a string of {len(text)}.")
     return ord(text[first - 1]) if last is None else text[first - 1 : last]
+
+
+offer("at", Type("char"), on="text")(lambda text, at: _characters(text + "\0", at + 1))
 
 
 def formatted(form: str, *values: Any) -> str:

@@ -51,9 +51,9 @@ def settle(program: Program, start: np.ndarray, quantities: Sequence[Block]) -> 
         changed = differ(first, second := at(start))
         if not changed[0]:
             program.restore_snapshot(fresh)
-            return History(first[0], changed.any())
+            return History(first[0], bool(changed.any()))
         if not (changed := differ(second, at(start)))[0]:
-            return History(second[0], changed.any())
+            return History(second[0], bool(changed.any()))
     except (TemplateError, NeedsValue):  # recording will meet whichever of these matter
         program.restore_snapshot(fresh)
         return History(first[0])

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial, reduce
+from itertools import repeat
+from operator import add, mul
 from typing import Any
 
 from jaxrr.tpl import limits
@@ -243,14 +246,15 @@ def check_alike(a: Array, b: Array) -> None:
 
 def combine(function: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
     """Element by element. Either may be a single number."""
-    if type(a) is not Array:
-        return each(lambda y: function(a, y), b)
-    if type(b) is not Array:
-        return each(lambda x: function(x, b), a)
-    check_alike(a, b)
-    if a.rank == 1:
-        return Array(a.lo, map(function, a.cells.values(), b.cells.values()))
-    return Array(a.lo, [combine(function, x, y) for x, y in zip(a, b, strict=True)], a.rank)
+    if type(a) is not Array and type(b) is not Array:
+        return function(a, b)
+    if type(a) is Array and type(b) is Array:
+        check_alike(a, b)
+    shape = a if type(a) is Array else b
+    left = a.cells.values() if type(a) is Array else repeat(a)
+    right = b.cells.values() if type(b) is Array else repeat(b)
+    inner = function if shape.rank == 1 else partial(combine, function)
+    return Array(shape.lo, map(inner, left, right), shape.rank)
 
 
 def assign(target: Array, source: Any) -> Array:
@@ -273,7 +277,7 @@ def update(function: Callable[[Any, Any], Any], target: Array, source: Any) -> A
     """As in +=. Elements change in turn, so an overlapping source sees the new values."""
     if type(source) is not Array:
         for row in target.rows():
-            row.store([function(value, source) for value in row])
+            row.store(list(map(function, row, repeat(source))))
         return target
     check_alike(target, source)
     if target.rank == 1:
@@ -286,10 +290,7 @@ def update(function: Callable[[Any, Any], Any], target: Array, source: Any) -> A
 
 def dot(a: Array, b: Array) -> Number:
     check_alike(a, b)
-    total = 0.0
-    for x, y in zip(a, b, strict=True):
-        total = total + x * y
-    return total
+    return reduce(add, map(mul, a.cells.values(), b.cells.values()), 0.0)
 
 
 def transpose(matrix: Array) -> Array:

@@ -80,7 +80,8 @@ class Calls(Operators):
         """The PARAMETER_SECTION declaration that this names, and code for any subscripts."""
         indices: list[tree.Node] = []
         while isinstance(node, tree.Call):
-            node, indices = node.callee, node.arguments + indices
+            indices = node.arguments + indices
+            node = node.callee
         symbol = self.find(node.name) if isinstance(node, tree.Name) else None
         if symbol and isinstance(symbol.node, tree.Declaration) and symbol.node.in_parameters:
             return symbol.node, f"[{', '.join(converted(self.value(i), INT) for i in indices)}]"

@@ -175,7 +175,7 @@ class Statements(Calls):
                 if node.no:
                     self._side("else:", node.no)
                 return
-            node, self.place = node.no, node.no.place
+            self.place = (node := node.no).place
             word, test = "elif", self.test(node.test)
         with self.nested("else:" if word == "elif" else ""):
             sides = [
