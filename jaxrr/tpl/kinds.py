@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-NUMERIC = ("bool", "char", "int", "real", "var")  # each converts to those after it
+NUMERIC = ("bool", "char", "int", "long", "real", "var")  # each converts to those after it
 
 
 class Type(NamedTuple):
@@ -22,13 +22,13 @@ class Type(NamedTuple):
 
     @property
     def whole(self) -> bool:
-        return self.base in ("bool", "char", "int")
+        return self.base in ("bool", "char", "int", "long")
 
     def __str__(self) -> str:
         return next((name for name, kind in TYPES.items() if kind == self), self.base)
 
 
-BOOL, CHAR, INT, REAL, VAR = (Type(base) for base in NUMERIC)
+BOOL, CHAR, INT, LONG, REAL, VAR = (Type(base) for base in NUMERIC)
 TEXT, VOID, OUTPUT, INPUT = Type("text"), Type("void"), Type("output"), Type("input")
 RANDOM, SPLINE, FORMAT, FUNCTION = Type("random"), Type("spline"), Type("format"), Type("function")
 BOTH_WAYS, PARAMETER = Type("stringstream"), Type("parameter")
@@ -39,6 +39,7 @@ TYPES: dict[str, Type] = {
         VOID: "void",
         CHAR: "char",
         BOOL: "bool",
+        LONG: "long",
         INT: "int size_t time_t clock_t streamsize",
         REAL: "double float",
         VAR: "dvariable prevariable funnel_dvariable df1b2variable",

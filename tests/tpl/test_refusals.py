@@ -23,7 +23,7 @@ from jaxrr.tpl import Options, Program, limits
         ("dvector u(1,3), v(2,4); f=u*v;", "the index ranges differ: 1 to 3, and 2 to 4"),
         ("int n=0; f=1/n;", "an integer is divided by zero"),
         ("while (true) {}", "line 7: this loop seems endless"),
-        ("dmatrix m(1,100000,1,100000);", "line 7: this array has over 20,000,000 elements"),
+        ("dmatrix m(1,100000,1,100000);", "line 7: this array has over 10,000,000 elements"),
         ('adstring s="x"; while (1) s+=s;', "a string is over the limit"),
         ("int n=3; while (1) n*=n;", "an integer overflows"),
         (
@@ -33,6 +33,8 @@ from jaxrr.tpl import Options, Program, limits
         ("f=" + "(" * 5000 + "a" + ")" * 5000 + ";", "nested too deeply"),
         ('#include "m.tpl"', "includes nest over 20 deep"),
         ("f=__import__(1);", "__import__ is not declared"),
+        ("int x::=::1;", "line 7: syntax error: expected a name"),
+        ("dmatrix m(1,900,1,900); m=inv(m);", "line 7: this takes over 500,000,000 operations"),
         ("f=a.__class__;", "the member .__class__ is not supported"),
     ],
 )

@@ -140,7 +140,7 @@ _ONE_ARGUMENT: dict[str, Callable[[Number], Number]] = {
     **{"floor": floor, "round": _round, "cumd_norm": cumd_norm, "inv_cumd_norm": inv_cumd_norm},
     **{"lgamma": gammln, "invlogit": invlogit},
     "fabs": lambda x: abs(x) * 1.0,
-    "sqr": sqrt,
+    "sqr": lambda x: x * 1.0 * x,
     "square": lambda x: x * 1.0 * x,
     "cube": lambda x: x * 1.0 * x * x,
     "fourth": lambda x: x * 1.0 * x * (x * x),
@@ -157,8 +157,8 @@ _ONE_ARGUMENT: dict[str, Callable[[Number], Number]] = {
     "logit": lambda x: log(divide(x, 1 - x)),
     "cumd_logistic": invlogit,
     "inv_cumd_logistic": lambda x: log(divide(x, 1 - x)),
-    "cumd_cauchy": lambda x: 0.5 + scalars.atan(x) / math.pi,
-    "cumd_exponential": lambda x: 1 - exp(-x),
+    "cumd_cauchy": lambda x: 0.5 + scalars.atan(x / math.sqrt(2)) / math.pi,
+    "cumd_exponential": lambda x: select(x <= 0, 0.5 * exp(x), 1 - 0.5 * exp(-x)),  # two-sided
 }
 for _name, _function in _ONE_ARGUMENT.items():
     offer(_name, alike)(lambda x, *, f=_function: each(f, x) if type(x) is Array else f(x))

@@ -17,7 +17,15 @@ from jaxrr.tpl.kinds import SPLINE, VAR, VOID, Type
 from jaxrr.tpl.library.registry import MATRIX, SCALAR, VECTOR, offer
 from jaxrr.tpl.library.shapes import diagonal, identity
 from jaxrr.tpl.library.statistics import added
-from jaxrr.tpl.runtime.arrays import Array, check_alike, check_size, combine, each, multiply
+from jaxrr.tpl.runtime.arrays import (
+    Array,
+    check_alike,
+    check_size,
+    check_work,
+    combine,
+    each,
+    multiply,
+)
 from jaxrr.tpl.runtime.paths import Cell
 from jaxrr.tpl.runtime.scalars import Number, divide, larger, log, select, sqrt
 from jaxrr.tpl.runtime.tape import Var, unknown
@@ -29,6 +37,7 @@ _STRAIGHT = 1e30  # as the slope at the end of a spline
 def _eliminate(matrix: Array, beside: Rows) -> tuple[Rows, Number]:
     """Gaussian elimination, and the sign of its row exchanges. Each is a recorded choice."""
     size, sign = len(diagonal(matrix)), 1.0
+    check_work(size**3)
     rows = [[*row, *more] for row, more in zip(matrix, beside, strict=True)]
     for k in range(size):
         for i in range(k + 1, size):
@@ -98,6 +107,7 @@ def _ln_det(matrix: Array, sign: Cell | None = None) -> Number:
 @offer("choleski_decomp", MATRIX)
 def _choleski(matrix: Array) -> Array:
     size, lower = len(diagonal(matrix)), list[list[Number]]()
+    check_work(size**3 // 6)
     for i, row in enumerate(map(list, matrix)):
         lower.append([0.0] * size)
         for j in range(i + 1):

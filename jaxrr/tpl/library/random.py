@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxrr.tpl.faults import TemplateError, Unsupported
-from jaxrr.tpl.kinds import RANDOM, REAL, VOID, Type
+from jaxrr.tpl.kinds import LONG, RANDOM, REAL, VOID, Type
 from jaxrr.tpl.library.densities import shares
 from jaxrr.tpl.library.elementwise import cos, data_gammln
 from jaxrr.tpl.library.registry import offer
@@ -64,10 +64,10 @@ def _shuffled(seed: int) -> Iterator[float]:
         table[slot] = (single(first) + single(second) * (single(1) / single(243000))) * scale
 
 
-def _uniforms(run: Any, source: Any, restart: bool = False) -> Callable[[], Number]:
-    """From a generator, or else from the older one, which a whole number seeds at its first use."""
-    if isinstance(source, Generator):
-        return source.uniform
+def _uniforms(run: Any, kind: Type, source: Any, restart: bool = True) -> Callable[[], Number]:
+    """From a generator, or a new one for an int. A long seeds the older one, if that is idle."""
+    if kind != LONG:
+        return (source if isinstance(source, Generator) else Generator(source)).uniform
     if PATHS.recording:
         return _unrecorded
     if run.shuffled is None or source < 0:
@@ -109,40 +109,33 @@ def _fill(array: Array, draw: Callable[[], Number]) -> None:
 offer("random_number_generator", RANDOM)(Generator)
 offer("reinitialize", VOID, on="random")(lambda generator, seed: generator.__init__(seed))
 offer("better_rand", REAL, on="random")(Generator.uniform)
-offer("randu", REAL, hosted=True)(lambda run, source: _uniforms(run, source)())
-offer("randn", REAL, hosted=True)(lambda run, source: _normal(_uniforms(run, source)))
+offer("randu", REAL)(lambda source: _uniforms(None, RANDOM, source)())
+offer("randn", REAL)(lambda source: _normal(_uniforms(None, RANDOM, source)))
 offer("runif", REAL)(lambda low, high, generator: low + generator.uniform() * (high - low))
 offer("rnorm", REAL)(lambda mean, sd, generator: mean + _normal(generator.uniform) * sd)
 offer("rlnorm", REAL)(lambda mean, sd, generator: exp(mean + _normal(generator.uniform) * sd))
 offer("randpoisson", REAL)(lambda rate, generator: _poisson(rate, generator.uniform))
 
 
-@offer("fill_randu", VOID, on="array", hosted=True)
-def _fill_randu(run: Any, array: Array, source: Any) -> None:
-    _fill(array, _uniforms(run, source, restart=True))
+def _filler(shaped: Callable[[Callable[[], Number]], Number], restart: bool) -> Callable[..., None]:
+    def fill(run: Any, types: Sequence[Type], array: Array, source: Any) -> None:
+        uniform = _uniforms(run, types[1], source, restart)
+        _fill(array, lambda: shaped(uniform))
+
+    return fill
 
 
-@offer("fill_randn", VOID, on="array", hosted=True)
-def _fill_randn(run: Any, array: Array, source: Any) -> None:
-    uniform = _uniforms(run, source, restart=True)
-    _fill(array, lambda: _normal(uniform))
+for _name, _shaped in {"fill_randu": lambda uniform: uniform(), "fill_randn": _normal}.items():
+    for _suffix in ("", "_ni"):
+        offer(_name + _suffix, VOID, on="array", hosted=True, typed=True)(
+            _filler(_shaped, not _suffix)
+        )
 
 
-@offer("fill_randu_ni", VOID, on="array", hosted=True)
-def _fill_randu_on(run: Any, array: Array, seed: int) -> None:
-    _fill(array, _uniforms(run, seed))
-
-
-@offer("fill_randn_ni", VOID, on="array", hosted=True)
-def _fill_randn_on(run: Any, array: Array, seed: int) -> None:
-    uniform = _uniforms(run, seed)
-    _fill(array, lambda: _normal(uniform))
-
-
-@offer("fill_randbi", VOID, on="array", hosted=True)
-def _fill_randbi(run: Any, array: Array, first: Any, second: Any) -> None:
-    chance, source = (first, second) if isinstance(second, Generator) else (second, first)
-    uniform = _uniforms(run, source, restart=True)
+@offer("fill_randbi", VOID, on="array", hosted=True, typed=True)
+def _fill_randbi(run: Any, types: Sequence[Type], array: Array, first: Any, second: Any) -> None:
+    chance, source = (second, first) if types[1] == LONG else (first, second)
+    uniform = _uniforms(run, types[1], source)
     _fill(array, lambda: (uniform() <= chance) * 1.0)
 
 
@@ -153,7 +146,7 @@ def _fill_randpoisson(array: Array, rate: Number, generator: Generator) -> None:
 
 @offer("fill_multinomial", VOID, on="array", hosted=True, typed=True)
 def _fill_multinomial(run: Any, types: Sequence[Type], array: Array, source: Any, p: Array) -> None:
-    uniform, edges = _uniforms(run, source, restart=True), list(accumulate(shares(p)))[:-1]
+    uniform, edges = _uniforms(run, types[1], source), list(accumulate(shares(p)))[:-1]
 
     def draw() -> Number:
         chosen = uniform()

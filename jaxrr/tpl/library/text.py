@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -93,7 +94,11 @@ def _itoa(x: int, second: Cell, base: int | None = None) -> str:
 def _str(x: Any, width: int = 17, decimals: int = -1) -> str:
     if type(x) is not float:
         return str(int(x))
-    return formatted(f"%{width}.{decimals}f" if decimals >= 0 else f"%{width}g", x)
+    if decimals < 0:
+        digits = 6 if width < 7 else min(width - 7, 10)
+        return formatted(f"%{max(width, 8) + (x < 0)}.{digits}e", x)
+    whole, digits = max(width, int(math.log10(abs(x))) if x else 0), min(decimals, 11)
+    return formatted(f"%{whole + digits + (x < 0)}.{digits}f", x)
 
 
 @offer("()", lambda types: TEXT if len(types) > 2 else Type("char"), on="text")

@@ -14,10 +14,9 @@ import numpy as np
 
 from jaxrr.errors import InputError
 from jaxrr.tpl import limits
-from jaxrr.tpl.faults import LimitReached, TemplateError, Unsupported
+from jaxrr.tpl.faults import TemplateError, Unsupported
 from jaxrr.tpl.kinds import TYPES, declared
 from jaxrr.tpl.library.shapes import zero_of
-from jaxrr.tpl.library.statistics import size_count
 from jaxrr.tpl.reading import find
 from jaxrr.tpl.running.machine import RUNNING, Machine
 from jaxrr.tpl.running.parameters import Block, Parameters
@@ -73,7 +72,6 @@ class Program(Machine):
         self.mode, self.uses_sd_phase, self.shuffled = "fit", False, None
         self.hessian_found: np.ndarray | None = None
         self._starts: Input | None = None
-        self._elements = 0
         self.computed: set[str] = set()  # the variables that change with the parameters
         self.variables |= {"declare": self._declare, "active": self._active}
         self.variables |= {"adjust": self._adjust, "sd_of": self._sd_of}
@@ -183,11 +181,6 @@ class Program(Machine):
                     f"{node.name} takes a lower and an upper index for each dimension."
                 )
             value = arrays.allocate(rank, zero, *ranges)
-            self._elements += size_count(value)
-            if self._elements > limits.LIVE_ELEMENTS:
-                raise LimitReached(
-                    f"the arrays have over {limits.LIVE_ELEMENTS:,} elements, the limit."
-                )
         given = tuple(each for each in given if type(each) is not str)
         estimated = node.in_parameters and kind.role in ("init", "random_effects")
         if given and not estimated:

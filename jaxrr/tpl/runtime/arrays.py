@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial, reduce
 from itertools import repeat
@@ -13,6 +14,8 @@ from jaxrr.tpl.faults import LimitReached, TemplateError, Unsupported
 from jaxrr.tpl.runtime.paths import PATHS, fork, put
 from jaxrr.tpl.runtime.scalars import Number, select, truncate
 from jaxrr.tpl.runtime.tape import Var
+
+_WORTH_COUNTING = 10_000
 
 
 class Window:
@@ -134,6 +137,14 @@ def allocate(rank: int, zero: Any, *bounds: Any) -> Array:
 def check_size(elements: int) -> None:
     if elements > limits.ARRAY_ELEMENTS:
         raise LimitReached(f"this array has over {limits.ARRAY_ELEMENTS:,} elements, the limit.")
+    # Each element's index is one of Python's blocks, so they count what is in use.
+    if elements > _WORTH_COUNTING and sys.getallocatedblocks() + elements > limits.LIVE_ELEMENTS:
+        raise LimitReached(f"the arrays have over {limits.LIVE_ELEMENTS:,} elements, the limit.")
+
+
+def check_work(operations: int) -> None:
+    if operations > limits.MATRIX_OPERATIONS:
+        raise LimitReached(f"this takes over {limits.MATRIX_OPERATIONS:,} operations, the limit.")
 
 
 def _inner(bounds: tuple[Any, ...], index: int) -> tuple[Any, ...]:
@@ -309,6 +320,8 @@ def multiply(a: Array, b: Array) -> Any:
     if b.rank == 1:
         return Array(a.lo, [dot(row, b) for row in a])
     columns = transpose(b)
+    check_work(len(a) * len(b) * len(columns) if a.rank > 1 else 0)
+    check_size(len(a) * len(columns) if a.rank > 1 else 0)
     if a.rank == 1:
         return multiply(columns, a)
     return Array(a.lo, [multiply(columns, row) for row in a], 2)

@@ -68,12 +68,12 @@ class ExpressionParser:
         return TemplateError(f"syntax error: expected {expected} before {found}.", place)
 
     def name(self) -> str:
-        if self.token.kind != "name":
-            raise self.error("a name")
-        name = self.take().text
-        while self.accept("::"):
-            name += "::" + self.take().text
-        return name
+        parts: list[str] = []
+        while not parts or self.accept("::"):
+            if self.token.kind != "name":
+                raise self.error("a name")
+            parts.append(self.take().text)
+        return "::".join(parts)
 
     def at_type(self, ahead: int = 0) -> bool:
         word = self.ahead(ahead)
@@ -102,7 +102,8 @@ class ExpressionParser:
             else:
                 break
         last = words[-1] if words else "int"
-        return "int" if last in _WHOLE_WORDS else self.types[last], qualifiers
+        whole = "long" if "long" in words else "int"
+        return whole if last in _WHOLE_WORDS else self.types[last], qualifiers
 
     def expression(self) -> tree.Node:
         node = self.assignment()

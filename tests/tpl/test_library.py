@@ -1,0 +1,64 @@
+"""library/ holds a template that calls most of the library, and what ADMB 13.2 wrote for it."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+from pytest import approx
+
+from jaxrr import admb, fit
+from jaxrr.tpl import Options, Program
+
+LIBRARY = Path(__file__).parent / "library"
+
+
+def test_cpp_and_the_library_give_admbs_text(folder):
+    shutil.copy(LIBRARY / "library.dat", folder)
+    Program(Options(LIBRARY / "library.tpl", folder, writing=True)).prepare()
+    ours, theirs = ((home / "observed.txt").read_text().splitlines() for home in (folder, LIBRARY))
+    assert ours == theirs
+
+
+def test_a_local_include_is_found_in_any_case_and_names_its_own_lines(write, command, folder):
+    (folder / "Mine.CPP").write_text("\ndouble half(double x) { return x/2 }\n")
+    write(more='GLOBALS_SECTION\n#include "mine.cpp"')
+    assert "Mine.CPP, line 2: syntax error" in command("check", "m.tpl", status=2)
+
+
+def test_rombergs_integral_and_its_gradient(write, taped):
+    code = "f=adromb(&model_parameters::g,0.0,1.0,6);\nFUNCTION dvariable g(const dvariable& x)"
+    value, gradient = taped(write(f"{code}\nreturn exp(a*x);"))(2)
+    assert [value, *gradient] == approx([(np.e**2 - 1) / 2, (np.e**2 + 1) / 4], rel=1e-12)
+
+
+def test_a_recorded_solve_pivots_wherever_it_must(write, taped):
+    code = 'dvar_matrix A(1,2,1,2); A=1.0; A(1,1)=a; f=solve(A,dvector("{1,3}"))(1);'
+    at = taped(write(code))
+    assert [at(a)[0] for a in (0, 0.5, 4)] == approx([-2 / (a - 1) for a in (0, 0.5, 4)])
+
+
+def test_a_quantity_that_lags_an_evaluation_behind_is_taken_at_the_same_point(write):
+    parameters = "init_number a\nnumber before\nsdreport_number both"
+    found = fit(
+        admb.read_tpl(write("both=a+before; before=10*a; f=square(a-1);", parameters=parameters))
+    )
+    assert [found.estimate("both"), found.sd("both")] == approx([11, 0.5**0.5])
+
+
+def test_a_templates_own_mcmc_eval_reads_the_draws(write, command, folder):
+    more = """
+        GLOBALS_SECTION
+        void function_minimizer::mcmc_eval(void) {
+          uistream *saved=new uistream((char*)(ad_comm::adprogram_name+adstring(".psv")));
+          int n, at=1; (*saved) >> n;
+          independent_variables y(1,n);
+          while ((*saved) >> y) {
+            initial_params::restore_all_values(y,at);
+            cout << "[" << get_monte_carlo_value(n,y) << "]";
+          }
+          delete saved;
+        }
+        """
+    write(more=more)
+    (folder / "m.psv").write_bytes(np.int32(1).tobytes() + np.array([3.0, -2.0]).tobytes())
+    assert "[-4][-9]" in command("admb", "m.tpl", "-mceval")
