@@ -1,5 +1,3 @@
-import sys
+from jaxrr.cli.main import run
 
-from jaxrr.cli.main import main
-
-sys.exit(main())
+run()

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
 import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import NoReturn
 
 from jaxrr import __version__
 from jaxrr.errors import JaxrrError, JaxrrWarning
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 # Each is a module beside this one, imported only when it runs.
 COMMANDS = {
     "assess": "the whole analysis, from data to a goal range and a report",
@@ -59,6 +62,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+
+
+def run() -> NoReturn:
+    """The command as a whole process, which can skip work that Python does for a longer life."""
+    # Imports make a great many objects and no garbage, so searching them for it is time lost.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def _command_parser() -> argparse.ArgumentParser:

@@ -102,6 +102,8 @@ def in_numpy(name: str, settings: dict[str, Any], given: Sequence[Any], made: An
             return partial(_iota, shape, dtype, settings["dimension"])
         case "integer_pow":
             return partial(_integer_power, settings["y"])
+        case "one_minus_square":
+            return _one_minus_square
         case "rsqrt":
             return partial(_integer_power, -0.5)
         case "select_n":
@@ -162,6 +164,10 @@ def _iota(shape: Shape, dtype: Any, axis: int) -> Any:
 
 def _integer_power(exponent: float, array: Any) -> Any:
     return 1 / (array * array) if exponent == -2 else array**exponent
+
+
+def _one_minus_square(array: Any) -> Any:
+    return (1 - array) * (1 + array)
 
 
 def _select(which: Any, if_false: Any, if_true: Any) -> Any:

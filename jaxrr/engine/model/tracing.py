@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrr.engine.compile import cache
 from jaxrr.engine.compile.graph import cost, is_callback, needed, walk
 from jaxrr.engine.compile.internals import Body, record
 from jaxrr.engine.compile.interpreter import Interpreted
@@ -117,7 +118,8 @@ class TracedLikelihood(Likelihood):
         return relative
 
     def verify(self) -> None:
-        self._recording.graph  # noqa: B018 - a copy that has travelled is compared here
+        if not is_built_in(self._call.function):
+            self._recording.graph  # noqa: B018 - a copy that has travelled is compared here
         for now, before in zip(self._testify(), self._testimony, strict=True):
             if not np.allclose(now, before, rtol=1e-10, atol=0, equal_nan=True):
                 raise ModelError(CHANGED)
@@ -155,17 +157,33 @@ def trace(
     start: np.ndarray,
 ) -> TracedLikelihood:
     types = {name: (array.shape, array.dtype) for name, array in data.items()}
+    uses_phase = "phase" not in options and _wants_phase(function)
+    call = _Call(function, layout, options, types, uses_phase)
     # A user's function may read a global that has since changed, so it is always traced anew.
-    key = (function, str((layout.shapes, types, options))) if is_built_in(function) else None
-    if (known := _built_in.get(key)) is not None:
-        return known
-    call = _Call(
-        function, layout, options, types, "phase" not in options and _wants_phase(function)
-    )
-    call, recording = (call, Recording(call, True)) if key else _with_safe_types(call, data)
+    if not is_built_in(function):
+        return _checked(*_with_safe_types(call, data), data, start)
+    arguments = str((layout.shapes, types, options))
+    if (likelihood := _built_in.get((function, arguments))) is None:
+        # jaxrr's version pins a plain function of its own, so a later run need not trace it.
+        plain = all(isinstance(each, int | float | str | None) for each in options.values())
+        plain &= inspect.isfunction(function) and "<" not in function.__qualname__
+        name = f"{function.__module__}.{function.__qualname__}{arguments}" if plain else ""
+        if not name or (likelihood := cache.load(name, ())) is None:
+            likelihood = _checked(call, Recording(call, True), data, start)
+            if name:
+                cache.store(name, (), likelihood)
+        _built_in[function, arguments] = likelihood
+        if len(_built_in) > _KEPT:
+            _built_in.popitem(last=False)
+    return likelihood
+
+
+def _checked(
+    call: _Call, recording: Recording, data: Mapping[str, np.ndarray], start: np.ndarray
+) -> TracedLikelihood:
     if fault := mistakes.typing_fault(recording.graph.body):
         raise ModelError(fault)
-    if clash := set(call.shapes["derived"]) & set(layout.shapes):
+    if clash := set(call.shapes["derived"]) & set(call.layout.shapes):
         raise ModelError(f"{', '.join(sorted(clash))}: both a parameter and a derived quantity.")
     terms = [*call.shapes["likelihood"], *call.shapes["penalties"], "total", "laplace"]
     if clash := {name for name in terms if terms.count(name) > 1}:
@@ -173,12 +191,7 @@ def trace(
     arrays = [data[name].astype(dtype, copy=False) for name, (_, dtype) in call.types.items()]
     # Starts are often 0 or 1, where different functions agree.
     nearby = start + (np.abs(start) + 1e-3) * 1e-3 * np.cos(np.arange(start.size))
-    likelihood = TracedLikelihood(call, recording, (nearby, np.array(1), *arrays))
-    if key:
-        _built_in[key] = likelihood
-        if len(_built_in) > _KEPT:
-            _built_in.popitem(last=False)
-    return likelihood
+    return TracedLikelihood(call, recording, (nearby, np.array(1), *arrays))
 
 
 def _wants_phase(function: Callable[..., Any]) -> bool:
