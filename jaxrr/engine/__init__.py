@@ -7,6 +7,7 @@ from jaxrr import _jax_settings
 _jax_settings.apply()  # again, for the settings that need JAX imported
 
 from jaxrr.engine.compile.devices import single_blas_thread, usable_cores  # noqa: E402
+from jaxrr.engine.compile.internals import new_operation  # noqa: E402
 from jaxrr.engine.fit.rough import rough_minimum  # noqa: E402
 from jaxrr.engine.fit.solve import MAX_EVALUATIONS  # noqa: E402
 from jaxrr.engine.model.likelihood import Likelihood  # noqa: E402
@@ -24,6 +25,7 @@ __all__ = [
     "activity",
     "diagnose",
     "explaining_mistakes",
+    "new_operation",
     "rough_minimum",
     "single_blas_thread",
     "usable_cores",

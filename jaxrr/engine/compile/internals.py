@@ -18,7 +18,8 @@ from typing import Any, NamedTuple
 import jax
 import jaxlib
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive
+from jax.interpreters import ad, batching, mlir
 
 from jaxrr.errors import JaxrrWarning
 
@@ -177,6 +178,43 @@ def _is_jaxs_own(function: Any, unless: tuple[str, ...] = ()) -> bool:
     facts = getattr(getattr(function, "jaxpr", function), "debug_info", None)
     source = getattr(facts, "func_src_info", None) or ""
     return f" at {JAX_FOLDER}" in source and not any(name in source for name in unless)
+
+
+def new_operation(
+    name: str,
+    function: Callable[..., Any],
+    *,
+    shape: Callable[..., tuple[int, ...]],
+    batched: Callable[..., tuple[Any, int]],
+    jvp: Callable[..., tuple[Any, Any]],
+    transposed: Callable[..., Sequence[Any]],
+) -> Callable[..., Any]:
+    """A function of arrays that JAX treats as one step, with these rules.
+
+    Its result has its last argument's type. Keyword arguments are constants, and go to each rule
+    too. `jvp` gets None for a tangent of zero.
+    """
+    primitive = Primitive(name)
+
+    @functools.lru_cache(maxsize=64)
+    def compiled(**settings: Any) -> Any:
+        return jax.jit(functools.partial(function, **settings))
+
+    def result(*arrays: Any, **settings: Any) -> Any:
+        return arrays[-1].update(shape=shape(*arrays, **settings))
+
+    def push(primals: Any, tangents: Any, **settings: Any) -> Any:
+        return jvp(primals, [None if type(t) is ad.Zero else t for t in tangents], **settings)
+
+    def pull(cotangent: Any, *arrays: Any, **settings: Any) -> Any:
+        return transposed(ad.instantiate_zeros(cotangent), *arrays, **settings)
+
+    primitive.def_impl(lambda *arrays, **settings: compiled(**settings)(*arrays))
+    primitive.def_abstract_eval(result)
+    mlir.register_lowering(primitive, mlir.lower_fun(function, multiple_results=False))
+    batching.primitive_batchers[primitive] = batched
+    ad.primitive_jvps[primitive], ad.primitive_transposes[primitive] = push, pull
+    return primitive.bind
 
 
 def compile_for(function: Any, examples: Sequence[Any], devices: Sequence[Any], lanes: int) -> Any:

@@ -168,7 +168,7 @@ class Derivatives(NamedTuple):
         return lax.scan(add, zeros, blocks)[0]
 
     def _in_blocks(self, function: Callable[[Any], Any], rows: Any) -> tuple[Any, Any, Any]:
-        """The function traced once, its arguments (rows or blocks of them), and zeros like its result."""
+        """The function traced once, its arguments (rows or blocks), and zeros like a result."""
         if (width := self.task.width) > 1:
             rows = jnp.pad(rows, [(0, -len(rows) % width), (0, 0)]).reshape(
                 -1, width, rows.shape[1]

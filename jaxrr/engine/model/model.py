@@ -122,13 +122,6 @@ class Model:
         model.__dict__.update(self.__dict__)
         return model
 
-    _quantities = property(lambda self: self.spec.quantities)  # INTERIM
-    _layout = property(lambda self: self.spec.layout)  # INTERIM
-    _options = property(lambda self: self.spec.options)  # INTERIM
-    _lower = property(lambda self: self.spec.lower)  # INTERIM
-    _upper = property(lambda self: self.spec.upper)  # INTERIM
-    _fixed = property(lambda self: self.spec.fixed)  # INTERIM
-
     @property
     def start(self) -> dict[str, np.ndarray]:
         """The values a fit starts from."""

@@ -13,9 +13,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
 
+from jaxrr.engine import new_operation
 from jaxrr.tpl.runtime import tape
 from jaxrr.tpl.runtime.scalars import MFEXP_LIMIT
 
@@ -110,31 +109,31 @@ def _batched(
     if all(axis is None for axis in axes[:-1]):
         # Directions lie side by side, so each edge is read once for all of them.
         given = jnp.moveaxis(arguments[-1], axes[-1], -1)
-        found = _carry_p.bind(*arguments[:-1], given.reshape(len(given), -1), passage=passage)
+        found = _carrying(*arguments[:-1], given.reshape(len(given), -1), passage=passage)
         return found.reshape(len(found), *given.shape[1:]), given.ndim - 1
     mapped = {n: jnp.moveaxis(arguments[n], at, 0) for n, at in enumerate(axes) if at is not None}
 
     def one(chosen: dict[int, Array]) -> Array:
-        return _carry_p.bind(*(chosen.get(n, x) for n, x in enumerate(arguments)), passage=passage)
+        return _carrying(*(chosen.get(n, x) for n, x in enumerate(arguments)), passage=passage)
 
     return lax.map(one, mapped), 0
 
 
-def _result(*arguments: Any, passage: Passage) -> Any:
-    return arguments[-1].update(shape=(len(passage.returned), *arguments[-1].shape[1:]))
+def _shape(*arguments: Any, passage: Passage) -> tuple[int, ...]:
+    return (len(passage.returned), *arguments[-1].shape[1:])
 
 
 def carry(sources: Array, targets: Array, weights: Array, given: Array, passage: Passage) -> Array:
     """The edges are in an order that completes each row before it is read."""
-    return _carry_p.bind(sources, targets, weights, given, passage=passage)
+    return _carrying(sources, targets, weights, given, passage=passage)
 
 
 def _carry_jvp(
     primals: Sequence[Array], tangents: Sequence[Any], *, passage: Passage
 ) -> tuple[Array, Array]:
-    (*edges, given), moved = primals, ad.instantiate_zeros(tangents[3])
-    sources, targets, weights = edges
-    if type(tangents[2]) is ad.Zero:
+    sources, targets, weights, given = primals
+    moved = jnp.zeros_like(given) if tangents[3] is None else tangents[3]
+    if tangents[2] is None:
         return tuple(carry(sources, targets, weights, x, passage) for x in (given, moved))  # type: ignore[return-value]
     every = range(passage.size)
     rows = carry(sources, targets, weights, given, passage._replace(returned=every))
@@ -149,13 +148,14 @@ def _carry_jvp(
 def _carry_transpose(cotangent: Any, *arguments: Any, passage: Passage) -> list[Any]:
     sources, targets, weights, _ = arguments
     back = Passage(passage.size, passage.returned, passage.given, not passage.backward)
-    return [None] * 3 + [carry(sources, targets, weights, ad.instantiate_zeros(cotangent), back)]
+    return [None] * 3 + [carry(sources, targets, weights, cotangent, back)]
 
 
-_carry_p = Primitive("tape_carry")
-_carry_p.def_impl(jax.jit(_carry, static_argnames="passage"))
-_carry_p.def_abstract_eval(_result)
-mlir.register_lowering(_carry_p, mlir.lower_fun(_carry, multiple_results=False))
-batching.primitive_batchers[_carry_p] = _batched
-ad.primitive_jvps[_carry_p] = _carry_jvp
-ad.primitive_transposes[_carry_p] = _carry_transpose
+_carrying = new_operation(
+    "tape_carry",
+    _carry,
+    shape=_shape,
+    batched=_batched,
+    jvp=_carry_jvp,
+    transposed=_carry_transpose,
+)

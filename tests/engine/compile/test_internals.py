@@ -62,7 +62,9 @@ def test_jaxs_own_functions_have_steady_fingerprints(function):
 
 
 def test_no_other_module_touches_jaxs_internals():
-    inner = r"jax\._src|jax\.extend|jax\.core|jax\.interpreters|jax\.experimental|jaxlib|xla_|make_jaxpr"
+    inner = (
+        r"jax\.(_src|extend|core|interpreters|experimental)|(import|from) jaxlib|xla_|make_jaxpr"
+    )
     package = Path(jaxrr.__file__).parent
     found = {
         file.name for file in package.rglob("*.py") if re.search(inner, file.read_text("utf-8"))

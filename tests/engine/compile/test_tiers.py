@@ -84,7 +84,8 @@ import os, signal, threading, jax, jax.numpy as jnp, jaxrr
 from jaxrr.engine.fit import solve
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def slow(p, d):
-    return -jax.lax.fori_loop(0, 2_000_000, lambda _, x: x + jnp.sin(x) * 1e-9, p.a) + jnp.cos(9 * p.a) / 10
+    moved = jax.lax.fori_loop(0, 2_000_000, lambda _, x: x + jnp.sin(x) * 1e-9, p.a)
+    return jnp.cos(9 * p.a) / 10 - moved
 model = jaxrr.Model(slow, {"a": jaxrr.Parameter()})
 jaxrr.fit(model, max_evaluations=0)
 threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
