@@ -31,6 +31,10 @@ def read_broods(
     origins.add(["broods"], source, {**columns, "spawner_cv": cv or sd})
     spawners, recruits = map(source.values, columns.values())
     wanted = source.years.isin(years)
+    # Recruits had parents, so a formula's 0 before the first count means that there was none.
+    uncounted = (np.nancumsum(abs(spawners)) == 0) & (spawners == 0) & (recruits > 0)
+    source.notice(wanted & uncounted, "0 spawners in {years} is taken to mean not counted.")
+    spawners[uncounted] = np.nan
     unfinished = np.zeros(len(spawners), dtype=bool)
     if roles.brood_ages:
         recruits, unfinished = _from_ages(source, roles, recruits, wanted & (spawners > 0))

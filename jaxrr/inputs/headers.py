@@ -23,9 +23,8 @@ _QUANTITIES = {
     "harvest": _set("harvest harvests harvested harv har hvst catch catches landings"),
     "run": _set("run runs"),
     "recruits": _set("recruits recruit recruitment recruitments recr recrs rec recs"),
-    "return": _set(
-        "return returns ret rets rtn rtns rtrn rtrns"
-    ),  # a brood's recruits, or a year's run
+    # A brood's recruits, or a year's run.
+    "return": _set("return returns returned returning ret rets rtn rtns rtrn rtrns"),
 }
 _QUANTITY_OF = {word: quantity for quantity, words in _QUANTITIES.items() for word in words}
 _LETTERS = {"s": "escapement", "e": "escapement", "h": "harvest", "r": "recruits"}
@@ -161,11 +160,13 @@ def _without_scale(said: list[str]) -> list[str]:
 
 
 def _unnamed(said: list[str], error: str | None) -> Meaning:
-    if said == ["n"]:
+    if [word for word in said if word not in _TOTALS] == ["n"]:
         return Meaning("run" if error else "n", error=error)
     for quantity, hints in _HINTS.items():
         if not hints.isdisjoint(said):
             return Meaning(quantity, Match.PARTIAL, error)
+    if "age" in said:
+        return Meaning(error=error, is_fish=any(map(str.isdigit, said)))
     if not error and not _TOTALS.isdisjoint(said) and _FILLERS.issuperset(said):
         return Meaning("total" if _BROOD.isdisjoint(said) else "recruits", Match.PARTIAL)
     return Meaning(error=error)

@@ -183,6 +183,12 @@ def _read_broods(roles: Roles, request: Request, name: str, origins: Origins) ->
         shown = f"{roles.evidence['run']}; not fitted"
         roles.table.took("the year's run", roles.named["run"], evidence=shown)
     _by_generation(source)
+    is_of_two_lines = f"the run {PINK_AGE} years later" in roles.evidence.get("recruits", "")
+    if is_of_two_lines and source.step == 1 and request.header("line") is None:
+        source.findings.notice(
+            f"{source.place()}: every fish returns at age {PINK_AGE}, so odd and even years are "
+            f"two lines. They are fitted as one; --age {PINK_AGE} parts them."
+        )
     if not source.years.isin(request.span).any():
         raise _no_such_years(roles.table, request)
     return read_broods(source, roles, name, origins, request.span)
@@ -221,6 +227,7 @@ def _read_escapement(roles: Roles, request: Request, name: str, origins: Origins
     if not wanted.any():
         raise _no_such_years(roles.table, request)
     counts, harvest, run = (pd.Series(source.values(column), source.years) for column in columns)
+    source.problems((harvest < 0).to_numpy(), columns[1], "the harvest for {year} is negative.")
     implied = (run - harvest).where(counts.isna() & ~source.omitted(columns[0]))
     source.notice(wanted & implied.notna(), "escapement is taken as run - harvest in {years}.")
     escapement = counts.fillna(implied).rename("escapement")
@@ -229,7 +236,7 @@ def _read_escapement(roles: Roles, request: Request, name: str, origins: Origins
         wanted & (escapement == 0), "the 0 in {years} is used as a true count of no fish."
     )
     rate = harvest_rates(escapement, harvest, run)[wanted]
-    for year in rate.index[(rate < 0) | (rate > 1)]:
+    for year in rate.index[((rate < 0) | (rate > 1)) & ~(harvest[wanted] < 0)]:
         source.findings.problem(
             source.place(year),
             f"the run for {year} is below its escapement of {escapement[year]:g}.",

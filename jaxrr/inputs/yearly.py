@@ -18,7 +18,7 @@ from jaxrr.tables.numbers import is_missing
 from jaxrr.tables.reader import Column, Table
 
 SUM_TOLERANCE = 0.005
-_MISSING_CODE = re.compile(r"-9[89]{2,}")  # as databases write a blank: -999, -989898
+_MISSING_CODE = re.compile(r"-9(9|[89]{2,})")  # as databases write a blank: -99, -989898
 
 
 def rounding_unit(values: np.ndarray) -> float:

@@ -31,6 +31,7 @@ from jaxrr.tables.numbers import (
 _MOST_REPEATS_LISTED = 5
 _LONGEST_STEP_AHEAD = 2  # years, from any row to one in the future
 _LONGEST_FIRST_STEP = 75
+_TABLE_GAP = 10_000  # between the positions of joined tables' columns
 
 Sources = Sequence[tuple[int, Column] | None]  # each cell's row and column in another table
 
@@ -68,6 +69,7 @@ class Table:
         self._used: set[Column] = set()
         # The file's row number and column for each cell, in columns that were rearranged.
         self._moved: dict[Column, list[tuple[int, Column] | None]] = {}
+        self._homes: dict[Column, Table] = {}  # of the columns that came from other tables
         whole = [self._cells[column] for column in self.columns]
         self._decimal = cache(lambda: DecimalMark(whole, grid, options.decimal))
         # Parts keep these, since a few rows may not show what the whole table does.
@@ -119,6 +121,26 @@ class Table:
             new._moved[column] = [at and self._in_file(*at) for at in cells]
         return new
 
+    def joined(self, others: Sequence[Table]) -> Table:
+        """Tables by year side by side. Messages still place each cell in its own table."""
+        tables = [self, *others]
+        rows = [{year: row for row, year in enumerate(table.years())} for table in tables]
+        years = sorted({year for each in rows for year in each})
+        new = copy.copy(self)
+        new.columns, new._used, new._moved, new._homes = [], set(), {}, {}
+        new.row_numbers = [self.row_numbers[rows[0].get(year, -1)] for year in years]
+        new._cells = {self.key_column: [float(year) for year in years]}
+        for table, by_year in zip(tables, rows, strict=True):
+            at = [by_year.get(year) for year in years]
+            for own in table.columns:
+                # The gap keeps one table's first column from seeming to follow another's last.
+                column = replace(own, position=own.position + tables.index(table) * _TABLE_GAP)
+                new.columns.append(column)
+                new._homes[column] = table
+                new._cells[column] = ["" if row is None else table._cells[own][row] for row in at]
+                new._moved[column] = [None if r is None else table._in_file(r, own) for r in at]
+        return new
+
     def with_headers(self, headers: Mapping[Column, str]) -> Table:
         """The table with some columns read as if they had these headers."""
         new = copy.copy(self)
@@ -161,17 +183,20 @@ class Table:
 
     def place(self, row: int | None = None, column: Column | None = None) -> str:
         """Where a cell, a row, a column or the whole table is, for a message."""
-        parts, number = [self.grid.place], None
+        parts, number = [self._home(column).grid.place], None
         if row is not None:
             number, found = self._in_file(row, column or self.key_column)
             parts.append(f"row {number}")
             column = column and found
         if column is not None and column.position >= 0:
             header = f" {column.title}" if column.header else ""
-            parts.append(f"column {column_letters(column.position)}{header}")
+            parts.append(f"column {column_letters(column.position % _TABLE_GAP)}{header}")
         place = Place(", ".join(parts))
         place.row = number
         return place
+
+    def _home(self, column: Column | None) -> Table:
+        return self._homes.get(column, self) if column else self
 
     def problem(self, row: int, column: Column, message: str) -> None:
         self.findings.cell_problem(self.place(row, column), message)
@@ -270,7 +295,7 @@ class Table:
             if isinstance(cell, float):
                 values[row] = cell
             elif isinstance(cell, str) and (found := readings(cell)):
-                mark = self._decimal().mark_for(cell, scratch) or "."
+                mark = self._home(column)._decimal().mark_for(cell, scratch) or "."
                 values[row] = found.get(mark, next(iter(found.values())))
         return values
 
@@ -308,7 +333,7 @@ class Table:
         if cell == "":
             return np.nan
         try:
-            return parse_number(cell, self._decimal().mark_for(cell, self.findings))
+            return parse_number(cell, self._home(column)._decimal().mark_for(cell, self.findings))
         except UnknownDecimalError as error:
             # One option settles every such cell, so one message is enough.
             self.findings.cell_problem(self.place(row, column), str(error), once_for=self.place())

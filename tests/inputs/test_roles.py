@@ -203,3 +203,55 @@ def test_a_total_before_the_ages_is_the_run_only_if_it_can_be(read):
     by_year = {f"age {age}": share * STOCK.N for age, share in SHARES.items()}
     data = read({"Escapement": STOCK.S, "Total": STOCK.N, **by_year})
     np.testing.assert_allclose(data.counts.harvest, STOCK.H)
+
+
+def test_a_whole_is_known_by_its_parts(read):
+    females = (0.4 * STOCK.S).round()
+    parts = {"female_escapement": females, "male_escapement": STOCK.S - females}
+    assert read({"alder_escapement": STOCK.S, **parts}).escapement.tolist() == STOCK.S.tolist()
+    with pytest.raises(InputError, match="--column escapement=female_escapement"):
+        read(parts)
+
+
+def test_the_sum_that_holds_in_every_row_picks_among_near_copies(read):
+    weir = STOCK.S.where(STOCK.index % 9 > 0, STOCK.S / 2)
+    data = read({"esc_weir": weir, "esc_mr": STOCK.S, "harv_est": STOCK.H, "return": STOCK.N})
+    assert data.escapement.tolist() == STOCK.S.tolist()
+
+
+def test_a_total_n_is_the_run(read):
+    data = read({"N.tot": STOCK.N, "S.tot": STOCK.S})
+    np.testing.assert_allclose(data.harvest_rate, STOCK.H / STOCK.N)
+
+
+def test_minus_99_is_missing_and_any_other_negative_harvest_is_named(read):
+    assert read({"spawners": STOCK.S, "catch": -99}).harvest_rate is None
+    with pytest.raises(InputError, match='"catch": the harvest for 1980 is negative'):
+        read({"spawners": STOCK.S, "catch": -5})
+
+
+def test_zeros_before_the_first_count_of_spawners_are_not_counts(read):
+    data = read({"spawners": STOCK.S.where(STOCK.index > 1982, 0), "recruits": STOCK.R})
+    assert_broods(data, STOCK.loc[1983:])
+    assert "0 spawners in 1980-1982" in data.notices[0]
+
+
+def test_two_lines_that_only_the_sums_show_are_pointed_out(read):
+    table = {"escapement": STOCK.S, "harvest": STOCK.H, "return": STOCK.N.shift(-2)}
+    assert "--age 2 parts them" in " ".join(read(table).notices)
+    assert_broods(
+        read(table, age=2, stock="odd"), STOCK.assign(R=STOCK.N.shift(-2)).loc[1981:2013:2]
+    )
+
+
+def test_a_table_for_each_quantity_is_one_stock(tmp_path):
+    STOCK.S.rename("escapement").to_csv(tmp_path / "esc.csv")
+    catch = (STOCK.H / 4).rename("catch")
+    catch[::-1].to_csv(tmp_path / "catch.csv", sep=";", decimal=",")
+    pd.DataFrame({"age4": 30, "age5": 70}, STOCK.index[5:]).to_csv(tmp_path / "ages.csv")
+    data = read_input(tmp_path)
+    np.testing.assert_allclose(data.counts[["escapement", "harvest"]].T, [STOCK.S, catch])
+    assert data.ages[4].count() == len(STOCK) - 5 and len(data.sources) == 3
+    catch.astype(object).mask(catch.index == 1981, "many").to_csv(tmp_path / "catch.csv")
+    with pytest.raises(InputError, match=r'catch\.csv, row 3, column B "catch"'):
+        read_input(tmp_path)

@@ -80,7 +80,7 @@ def test_every_fault_is_named_by_cell_in_one_go(folder):
     edit(folder, "main_counts", "57732", "")
     edit(folder, "main_counts", "65529", "0.02")
     edit(folder, "weirs", "47295", "0")
-    edit(folder, "aerials", "17845", "-99")
+    edit(folder, "aerials", "17845", "-45")
     append(folder, "aerials", "2015,1,,,,,")
     edit(folder, "ages", "0.716", "0.416")
     edit(folder, "settings", "recruit_sd,0.5", "recruit_sd,0")
@@ -94,7 +94,7 @@ def test_every_fault_is_named_by_cell_in_one_go(folder):
         'main_counts.csv, row 38, column C "pilot_station_sd": the count for 2014 needs an SD',
         'main_counts.csv, row 19, column C "pilot_station_sd": 0.02 for 1995 looks like a CV',
         'weirs.csv, row 18, column B "kaltag_tower": a count of 0',
-        'aerials.csv, row 2, column B "rodo_aerial": -99 for 1978 is negative',
+        'aerials.csv, row 2, column B "rodo_aerial": -45 for 1978 is negative',
         "aerials.csv, row 39: 2015 has values but no harvest",
         "ages.csv, row 2: the ages for 1978 sum to 0.7, not 1",
         'settings.csv, row 8, column B "value": must be a number above 0',

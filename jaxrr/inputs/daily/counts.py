@@ -36,6 +36,7 @@ def net_counts(table: Table, column: Column) -> np.ndarray:
     """More fish may go down than up, so a negative count is a count."""
     values = table.numbers(column)
     codes = np.array([is_missing_code(cell) for cell in table.cells(column)], dtype=bool)
+    codes &= values != -99  # as likely a true net count
     doubt = "this may be a code for no count. Leave it blank if so, or else change it by a fish."
     plain.refuse_cells(table, column, codes, doubt)
     if any(cell in _DASHES for cell in table.cells(column)):

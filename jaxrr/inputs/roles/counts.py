@@ -11,6 +11,7 @@ from jaxrr.inputs.headers import Match
 from jaxrr.inputs.roles.arithmetic import agreement, as_share
 from jaxrr.inputs.roles.evidence import Evidence
 from jaxrr.inputs.roles.sorting import FISH, NONE, answer
+from jaxrr.tables.reader import Column
 
 
 def counts_by_header(evidence: Evidence) -> None:
@@ -18,6 +19,18 @@ def counts_by_header(evidence: Evidence) -> None:
         found = evidence.rivals(role)
         if len(found) == 1 and evidence.roles.free[found[0]].match < Match.PARTIAL:
             evidence.roles.take(role, found[0])
+        elif len(found) > 2:
+            _whole_among_parts(evidence, role, found)
+
+
+def _whole_among_parts(evidence: Evidence, role: str, found: list[Column]) -> None:
+    """`Alder Creek Spawners` is the whole if the females and the males add up to it."""
+    for column in found:
+        others = [other for other in found if other != column]
+        if how := agreement(evidence.sums[column], evidence.sums.total(others)):
+            parts = " + ".join(other.title for other in others)
+            evidence.roles.take(role, column, f"equals {parts} {how}")
+            return
 
 
 def sample_size_or_run(evidence: Evidence) -> None:
@@ -40,10 +53,13 @@ def counts_by_sums(evidence: Evidence) -> None:
         for columns in product(*options, evidence.options("run", "return", "total"))
         if (found := agreement(sums[columns[2]], sums[columns[0]] + sums[columns[1]]))
     ]
+    most = max((found.agreeing for _, found in fitting), default=0)
+    # A weir count may equal the final estimate in most years, but only one adds up in all.
+    fitting = [each for each in fitting if each[1].agreeing == each[1].compared == most] or fitting
     if len(fitting) == 1:
         (escapement, harvest, run), found = fitting[0]
         for role, column in (("escapement", escapement), ("harvest", harvest)):
-            roles.take(role, column)
+            roles.take(role, column, roles.evidence.get(role, ""))
         roles.take("run", run, f"equals escapement + harvest {found}")
     elif "run" in roles.named and "run" not in roles.chosen:
         implied = evidence.values("escapement") + evidence.values("harvest")

@@ -41,7 +41,7 @@ def require_escapement(roles: Roles, *, derivable: bool) -> None:
     if (
         len(unknown) > 1
         and len(unknown) >= len(figures) - 1
-        and not (roles.named or roles.families)
+        and not (roles.named or roles.families or roles.table.findings.readings)
     ):
         advice = " If each column is one stock's escapement, give --stock NAME or --stock all."
         raise InputError(f"{error}{advice}")

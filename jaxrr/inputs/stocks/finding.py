@@ -6,11 +6,12 @@ from jaxrr.errors import InputError
 from jaxrr.inputs.age_columns import age_families
 from jaxrr.inputs.headers import meaning
 from jaxrr.inputs.request import ROW_ROLES, Request
-from jaxrr.inputs.roles import NONE
+from jaxrr.inputs.roles import FISH, NONE
 from jaxrr.inputs.shapes import MAX_AGE
 from jaxrr.inputs.stocks import layouts
 from jaxrr.inputs.stocks.by_column import split_columns
 from jaxrr.inputs.stocks.by_row import Stock, split_lines, split_stocks
+from jaxrr.tables.findings import Reading, quoted
 from jaxrr.tables.keys import BROOD_YEAR_NAMES, parse_year
 from jaxrr.tables.layout import find_header
 from jaxrr.tables.reader import Table, TableSet, date_key, year_key
@@ -24,13 +25,39 @@ def find_stocks(tables: TableSet, request: Request, name: str) -> list[Stock]:
     sheets = tables.with_key(year_key(*headers))
     pooled = (request.header("line") or "").casefold() == NONE
     stocks = []
-    for table in (_by_year(tables, sheet, headers) for sheet in sheets):
+    found = [_by_year(tables, sheet, headers) for sheet in sheets]
+    if _are_parts_of_one(found):
+        found = [_joined(tables, sheets, headers)]
+    for table in found:
         for stock in _stocks_of(table, request):
-            if len(sheets) > 1:
+            if len(found) > 1:
                 stock = stock.within(table.grid.name, "its table")
             has_lines = only_age(stock, request, name)[0] == PINK_AGE and not pooled
             stocks += split_lines(stock) if has_lines else [stock]
     return stocks
+
+
+def _are_parts_of_one(tables: list[Table]) -> bool:
+    """Whether tables hold one stock's escapement, harvest and ages, each in a table of its own."""
+    held = []
+    for table in tables:
+        named = [meaning(column.header, column.bare_header) for column in table.columns]
+        held.append({each.quantity for each in named if each.quantity in FISH and not each.error})
+        held[-1] |= {"ages"} if any(f.says_age for f in age_families(table.columns)) else set()
+        if not held[-1] or len(set(table.cells(table.key_column))) < len(table):
+            return False
+    every = [quantity for each in held for quantity in each]
+    same_key = len({table.key_column.is_named(*BROOD_YEAR_NAMES) for table in tables}) == 1
+    return len(tables) > 1 and same_key and "escapement" in every and len(set(every)) == len(every)
+
+
+def _joined(tables: TableSet, sheets: list[str], headers: list[str]) -> Table:
+    findings = tables.findings.about_rows(())
+    findings.readings.append(Reading("layout", f"{', '.join(map(quoted, sheets))}, joined by year"))
+    key = year_key(*headers)
+    first, *others = (Table(tables.grid(each), key, tables.options, findings) for each in sheets)
+    findings.raise_problems()
+    return first.joined(others)
 
 
 def _by_year(tables: TableSet, sheet: str, headers: list[str]) -> Table:
