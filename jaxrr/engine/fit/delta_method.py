@@ -26,6 +26,7 @@ def report(solver: Solver, solution: Solution, found: Covariance | None, with_sd
         sds = np.full(values.size, np.nan)
     if found is not None and found.on_bound.any():
         values, sds = _exactly_on_bounds(solver, solution, found.on_bound, values, sds)
+    sds[: solution.values.size] = solver.spec.form.tied(sds[: solution.values.size])
     named = dict(zip(solver.spec.form.terms, terms.tolist(), strict=True))
     if solution.mode:
         named["laplace"] = float(solution.mode.correction)

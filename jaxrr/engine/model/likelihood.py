@@ -63,14 +63,16 @@ class Form:
         random: tuple[int, ...],
         last_phase: int,
         directions_at_once: int,
+        leaders: tuple[int, ...] = (),
     ) -> None:
         self.likelihood, self.zero_sums, self.random = likelihood, zero_sums, random
         self.last_phase = last_phase  # 1, unless the likelihood uses the phase
         self.directions_at_once = directions_at_once
+        self.leaders = leaders  # the element whose value each one takes; empty if none is tied
         self.portable = likelihood.portable
         self.terms = likelihood.components + likelihood.penalties
         names = (likelihood.components, likelihood.penalties, likelihood.derived)
-        rest = (zero_sums, random, last_phase, directions_at_once)
+        rest = (zero_sums, random, last_phase, directions_at_once, leaders)
         self._key = f"Form({likelihood.fingerprint}{names}{rest})"
 
     def __hash__(self) -> int:
@@ -82,25 +84,30 @@ class Form:
     def __repr__(self) -> str:
         return self._key
 
-    def of(self, likelihood: Likelihood) -> Form:
-        return Form(
-            likelihood, self.zero_sums, self.random, self.last_phase, self.directions_at_once
-        )
+    def of(self, likelihood: Likelihood, leaders: tuple[int, ...] | None = None) -> Form:
+        rest = (self.zero_sums, self.random, self.last_phase, self.directions_at_once)
+        return Form(likelihood, *rest, self.leaders if leaders is None else leaders)
+
+    def tied(self, array: Any) -> Any:
+        """With each tied element, along the first axis, replaced by its leader."""
+        return array[np.array(self.leaders)] if self.leaders else array
 
     def complete(self, vector: Any, dependent: Any) -> Any:
-        """Give each sum-to-zero vector's dependent element the value that the others imply."""
+        """Fill in tied elements, and each sum-to-zero vector's dependent one."""
         for first, stop in self.zero_sums:
             inside = np.zeros(vector.size, dtype=bool)
             inside[first:stop] = True
             others = jnp.sum(jnp.where(inside & ~dependent, vector, 0.0))
             vector = jnp.where(inside & dependent, -others, vector)
-        return vector
+        return self.tied(vector)
 
     def complete_rows(self, array: np.ndarray, dependent: np.ndarray) -> np.ndarray:
         """The same in NumPy, along the first axis, in place."""
         for first, stop in self.zero_sums:
             part = array[first:stop]
             part[dependent[first:stop]] -= part.sum(axis=0)
+        if self.leaders:
+            array[:] = self.tied(array)
         return array
 
     def objective(self, data: Sequence[Any], dependent: Any) -> Callable[..., tuple[Any, Any]]:

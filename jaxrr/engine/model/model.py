@@ -20,6 +20,7 @@ from jaxrr.engine.model.parameters import Layout, Parameter, as_axes, counted_ax
 from jaxrr.engine.model.priors import Prior
 from jaxrr.engine.model.recording import is_built_in
 from jaxrr.engine.model.specification import SamplerHints, Settings, Specification
+from jaxrr.engine.model.ties import folded, joined, shared, tied_groups
 from jaxrr.engine.model.tracing import trace
 from jaxrr.engine.optimise.bounds import off_bounds
 from jaxrr.errors import InputError, ModelError
@@ -155,23 +156,43 @@ class Model:
     def with_start(self, values: Mapping[str, ArrayLike] | None = None, /, **more: Any) -> Self:
         """The model with new starts, for parameters or elements. Fixed elements do not move."""
         model = copy.copy(self)
-        changed = self.spec.layout.assigned(
-            self._chosen, "start", {**dict(_or_empty(values)), **more}
-        )
-        model._chosen = np.where(self.spec.fixed, self._chosen, changed)
+        changed = self._assigned(self._chosen, "start", {**dict(_or_empty(values)), **more})
+        model._chosen = np.where(self.spec.form.tied(self.spec.fixed), self._chosen, changed)
         return model._settle()
 
     def with_fixed(
         self, values: Mapping[str, ArrayLike | None] | None = None, /, **more: Any
     ) -> Self:
         """The model with parameters or elements held at these values. `None` frees one again."""
-        model, layout, fixed = copy.copy(self), self.spec.layout, self.spec.fixed.copy()
-        values = {**dict(_or_empty(values)), **more}
+        model, values = copy.copy(self), {**dict(_or_empty(values)), **more}
         held = {name: value for name, value in values.items() if value is not None}
-        model._chosen = layout.assigned(self._chosen, "fixed value", held)
-        for name, value in values.items():
-            fixed[layout.find(name)] = value is not None
-        return model._settle(fixed=fixed)
+        model._chosen = self._assigned(self._chosen, "fixed value", held)
+        flags = {name: value is not None for name, value in values.items()}
+        return model._settle(fixed=self._assigned(self.spec.fixed * 1.0, "flag", flags) != 0)
+
+    def with_tied(self, *groups: str | Iterable[str], **levels: Any) -> Self:
+        """The model with groups of elements that each share one value, as by TMB's `map`.
+
+        A group is an array's name, or a list of names. Or give an array a level for each element:
+        `with_tied(q=["old", "old", "new", None])`. A group starts where its first element does,
+        moves from its earliest phase, obeys all its elements' bounds, and is fixed if one is.
+        """
+        model, spec = copy.copy(self), self.spec
+        layout, before = spec.layout, spec.form.tied(np.arange(spec.layout.size))
+        leaders = joined(before, tied_groups(layout, groups, levels), layout, self.parameters)
+        fixed, start = spec.form.tied(spec.fixed), spec.settings.start
+        held = shared(leaders, np.where(fixed, start, np.nan))
+        if (apart := fixed & (held != start)).any():
+            names = layout.listing(np.flatnonzero(fixed & np.isin(leaders, leaders[apart])))
+            raise ModelError(f"{names}: these are fixed at different values, so cannot be tied.")
+        model._chosen = np.where(np.isnan(held), shared(leaders, self._chosen), held)
+        return model._settle(
+            form=spec.form.of(spec.form.likelihood, tuple(leaders.tolist())),
+            lower=folded(leaders, np.maximum, spec.lower),
+            upper=folded(leaders, np.minimum, spec.upper),
+            phase=folded(leaders, np.minimum, spec.phase),
+            fixed=~np.isnan(held),
+        )
 
     def with_bounds(
         self, bounds: Mapping[str, tuple[Any, Any]] | None = None, /, **more: Any
@@ -184,8 +205,8 @@ class Model:
         lower = {name: _bound(pair[0], -np.inf) for name, pair in pairs.items()}
         upper = {name: _bound(pair[1], np.inf) for name, pair in pairs.items()}
         return copy.copy(self)._settle(
-            lower=spec.layout.assigned(spec.lower, "bound", lower),
-            upper=spec.layout.assigned(spec.upper, "bound", upper),
+            lower=self._assigned(spec.lower, "bound", lower),
+            upper=self._assigned(spec.upper, "bound", upper),
         )
 
     def with_priors(self, priors: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
@@ -201,6 +222,15 @@ class Model:
         kept = {name: prior for name, prior in self.spec.priors.items() if name not in changed}
         model.spec = self.spec._replace(priors=kept | _priors(self.spec.layout, changed))
         return model
+
+    def _assigned(self, vector: np.ndarray, what: str, values: Mapping[str, Any]) -> np.ndarray:
+        """A copy with new values. One given to a tied element goes to its whole group."""
+        layout, leaders = self.spec.layout, self.spec.form.leaders
+        if not leaders:
+            return layout.assigned(vector, what, values)
+        given = layout.assigned(np.full(layout.size, np.nan), what, values)
+        given = shared(np.array(leaders), given)
+        return np.where(np.isnan(given), vector, given)
 
     def _quantities_of(self, layout: Layout, likelihood: Likelihood) -> Layout:
         axes = dict(layout.axes)
@@ -222,6 +252,10 @@ class Model:
             ruled = _clear_of_bounds(ruled, lower, upper)
             start = np.where(spec.fixed & self._declared_fixed, start, ruled)
         start = np.where(np.isnan(self._chosen), start, self._chosen)
+        if spec.form.leaders:  # the optimiser moves only the leaders
+            start = np.where(np.isnan(self._chosen), _within(start, lower, upper), start)
+            follows = np.array(spec.form.leaders) != np.arange(start.size)
+            start, spec = spec.form.tied(start), spec._replace(fixed=spec.fixed | follows)
         random = np.zeros(start.size, dtype=bool)
         random[list(spec.form.random)] = True
         for faulty, cause in (
@@ -239,7 +273,7 @@ class Model:
                     f"{spec.layout.listing(np.flatnonzero(faulty))}: {cause} (value "
                     f"{start[first]:g}, bounds {lower[first]:g} to {upper[first]:g})."
                 )
-        start = np.where(spec.fixed, start, off_bounds(start, lower, upper))
+        start = spec.form.tied(np.where(spec.fixed, start, off_bounds(start, lower, upper)))
         self.spec = spec._replace(settings=spec.starting_at(start, spec.fixed))
         return self
 
@@ -279,6 +313,11 @@ def _clear_of_bounds(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -
     width = upper - lower
     margin = np.where(np.isfinite(width), 0.02 * width, 0.0)
     return np.clip(values, lower + margin, upper - margin)
+
+
+def _within(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    inside = (values >= lower) & (values <= upper)
+    return np.where(inside, values, _clear_of_bounds(values, lower, upper))
 
 
 def _or_empty(data: Any) -> Any:

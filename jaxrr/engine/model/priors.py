@@ -25,7 +25,7 @@ class Prior:
 
     @functools.cached_property
     def recording(self) -> Recording:
-        """Of a function from the parameter to each element's log density."""
+        """Of a function that gives each element's log density, and whether it is a joint one."""
         trace = functools.partial(_trace, self._density, self._shape)
         return Recording(trace, is_built_in(self._density))
 
@@ -34,7 +34,8 @@ def _trace(density: Callable[[Any], Any], shape: tuple[int, ...]) -> Body:
     def by_element(value: Any) -> list[Any]:
         found = jnp.asarray(density(value), dtype=float)
         # A joint density of the whole array is shared out among its elements.
-        return [found if found.shape == shape else jnp.full(shape, found.sum() / value.size)]
+        joint = found.shape != shape
+        return [jnp.full(shape, found.sum() / value.size) if joint else found, jnp.asarray(joint)]
 
     with explaining_mistakes():
         return record(by_element, np.zeros(shape))

@@ -57,6 +57,8 @@ class ConstrainedFits:
         layout, size = spec.quantities, spec.layout.size
         positions = np.array([layout.find_one(name) for name in names])
         self.names = [layout.names[position] for position in positions]
+        leaders = spec.form.tied(np.arange(size))
+        positions = np.array([leaders[each] if each < size else each for each in positions])
         self.estimates = fitted.values[positions]
         for name, position in zip(self.names, positions, strict=True):
             if not math.isfinite(fitted.values[position]):

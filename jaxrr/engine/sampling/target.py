@@ -57,9 +57,13 @@ def target_of(spec: Specification) -> tuple[Target, Sequence[np.ndarray]]:
     zeros = dict.fromkeys(layout.shapes, 0.0)
 
     def prior(vector: Array) -> list[Array]:
-        values, priors = layout.unpack(vector), sorted(spec.priors.items())
-        densities = {name: each.recording.bind((), [0])(values[name])[0] for name, each in priors}
-        return [joined(densities, zeros)]
+        values, priors = layout.unpack(spec.form.tied(vector)), sorted(spec.priors.items())
+        found = {name: each.recording.bind((), [0, 1])(values[name]) for name, each in priors}
+        densities = joined({name: pair[0] for name, pair in found.items()}, zeros)
+        if not spec.form.leaders:
+            return [densities]
+        joint = joined({name: pair[1] for name, pair in found.items()}, zeros) != 0
+        return [jnp.where(joint | _first_with_a_prior(spec), densities, 0.0)]
 
     def transform(vector: Array, *arrays: Array) -> list[Array]:
         z, data = layout.unpack(vector), Values(dict(zip(spec.named_data, arrays, strict=True)))
@@ -74,6 +78,13 @@ def target_of(spec: Specification) -> tuple[Target, Sequence[np.ndarray]]:
         transformed = Graph(record(transform, blank, *spec.data.arrays))
     lifted, hyperparameters = Graph(record(prior, blank)).lifted()
     return Target(spec.form, lifted, transformed), hyperparameters
+
+
+def _first_with_a_prior(spec: Specification) -> np.ndarray:
+    """Tied elements are one parameter, so a prior on each counts once."""
+    places = np.sort(spec.layout.find_all(spec.priors)) if spec.priors else np.zeros(0, dtype=int)
+    first = np.unique(np.array(spec.form.leaders)[places], return_index=True)[1]
+    return np.isin(np.arange(spec.layout.size), places[first])
 
 
 def natural_density(
