@@ -18,7 +18,7 @@ LENGTHS = [21.3, 34.1, 46.0, 52.2, 60.9, 63.8, 69.5, 70.4, 74.6, 74.9]
 def growth(p, d):
     expected = p.l_inf * (1 - jnp.exp(-p.k * (d.age - p.t0)))
     return jaxrr.Objective(
-        likelihood={"lengths": jnp.log(p.sd) + 0.5 * ((d.length - expected) / p.sd) ** 2},
+        likelihood={"lengths": -jaxrr.densities.normal(d.length, expected, p.sd)},
         derived={"expected": expected, "half_grown": p.t0 + jnp.log(2) / p.k},
     )
 

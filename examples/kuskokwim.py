@@ -14,17 +14,15 @@ import numpy as np
 import pandas as pd
 
 import jaxrr
+from jaxrr.densities import normal, sd_from_cv
 
 WEEKS = range(3, 9)
 GEARS = {"unrestricted": [1], "restricted": [3, 5]}
 
 
 def lognormal(observed, expected, cv):
-    """The negative log density of the logs of the counts. NaN counts are skipped."""
-    seen = ~jnp.isnan(observed)
-    sd = jnp.sqrt(jnp.log1p(jnp.where(seen, cv, 1.0) ** 2))
-    z = (jnp.log(jnp.where(seen, observed, 1.0)) - jnp.log(expected)) / sd
-    return jnp.where(seen, jnp.log(sd * np.sqrt(2 * np.pi)) + z**2 / 2, 0.0)
+    """The negative log density of the logs of the counts, as the authors have it."""
+    return -normal(jnp.log(observed), jnp.log(expected), sd_from_cv(cv))
 
 
 def kuskokwim(p, d):

@@ -42,7 +42,7 @@ __all__ = sorted(_HOME_OF)
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("admb", "report", "salmon"):
+    if name in ("admb", "densities", "report", "salmon"):
         return importlib.import_module(f"jaxrr.{name}")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'jaxrr' has no attribute {name!r}")

@@ -11,6 +11,7 @@ from jaxrr.engine.compile.internals import new_operation  # noqa: E402
 from jaxrr.engine.fit.rough import rough_minimum  # noqa: E402
 from jaxrr.engine.fit.solve import MAX_EVALUATIONS  # noqa: E402
 from jaxrr.engine.model.likelihood import Likelihood  # noqa: E402
+from jaxrr.engine.model.missing import observed  # noqa: E402
 from jaxrr.engine.model.mistakes import explaining_mistakes  # noqa: E402
 from jaxrr.engine.profile.constrained import CONVERGED  # noqa: E402
 from jaxrr.engine.profile.profile import NOT_REACHED  # noqa: E402
@@ -26,6 +27,7 @@ __all__ = [
     "diagnose",
     "explaining_mistakes",
     "new_operation",
+    "observed",
     "rough_minimum",
     "single_blas_thread",
     "usable_cores",

@@ -6,15 +6,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-
-def sd_from_cv(cv: ArrayLike) -> Array:
-    """The SD of the log of a lognormal variable."""
-    return jnp.sqrt(jnp.log1p(jnp.square(cv)))
+from jaxrr.densities import normal
+from jaxrr.densities import sd_from_cv as sd_from_cv
 
 
 def normal_nll(deviation: ArrayLike, sd: ArrayLike) -> Array:
     """Element by element, with its constant."""
-    return jnp.log(sd) + 0.5 * jnp.log(2 * jnp.pi) + 0.5 * jnp.square(deviation / sd)
+    return -normal(deviation, 0.0, sd)
 
 
 def dirichlet_nll(ln_shares: Array, shapes: Array) -> Array:

@@ -164,6 +164,8 @@ def _node(equation: Any, inputs: list[int], outputs: list[int], callers: tuple[A
         settings |= {"num_consts": len(constants), "num_carry": len(carried)}
     if name.startswith(("gather", "scatter")):
         settings["mode"] = settings["mode"].name
+    if name.startswith("random_") and "impl" in settings:
+        settings["impl"] = settings["impl"].name
     if name == "custom_linear_solve":
         settings["const_lengths"] = tuple(settings["const_lengths"])
     rule = params.get("jvp_jaxpr_fun")

@@ -67,7 +67,8 @@ def _finite(found: Evidence) -> Finding:
         f"The objective is finite, but the gradient of {', '.join(names) or 'the objective'} by "
         f"{elements or 'the parameters'} is not. jnp.where passes NaN from the branch it does not "
         "choose into the gradient, so make the input safe first: safe = jnp.where(ok, x, 1.0), "
-        "then jnp.where(ok, jnp.log(safe), 0.0). A square root or a power of zero does the same."
+        "then jnp.where(ok, jnp.log(safe), 0.0). A square root or a power of zero does the same, "
+        "and so does a missing value that multiplies a parameter."
     )
 
 

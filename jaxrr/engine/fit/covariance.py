@@ -70,7 +70,12 @@ def _short_of_rounding_error(
         crossed = np.count_nonzero(before) > np.count_nonzero(now) and before[now > 0].all()
         level = abs(early.objective - solution.objective) < _EARLY_STOP
         if crossed or (level and np.allclose(now, before, 1e-3, 0)):
-            return solution, found
+            # So far out that nothing changes, a runaway looks like any flat direction.
+            pairs = zip(shown.flat_members, shown.running, strict=True)
+            runaways = [tuple(members) for members, runs in pairs if runs]
+            pairs = zip(found.flat_members, found.running, strict=True)
+            running = [runs or tuple(members) in runaways for members, runs in pairs]
+            return solution, found._replace(running=running)
     return early._replace(evaluations=early.evaluations + solution.evaluations), shown
 
 

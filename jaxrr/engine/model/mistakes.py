@@ -125,8 +125,7 @@ def multiplies_integers(body: Body) -> bool:
 
 
 _SHAPE_ADVICE = (
-    "JAX cannot differentiate {} twice by its shape parameters. Fix the shape, integrate the "
-    "density over a grid with jnp.trapezoid, or use a lognormal."
+    "JAX cannot differentiate its {0} CDF twice by the shape. Use jaxrr.densities.{0}_cdf."
 )
 _RULE_ADVICE = (
     "A function with a jax.custom_vjp rule, such as odeint, has no forward derivatives, which the "
@@ -138,9 +137,9 @@ _DERIVATIVE_ADVICE = {
     "while": "JAX cannot differentiate a loop whose length is not known. Take a fixed number of "
     "steps with jax.lax.scan or with fori_loop between Python integers, or solve an equation "
     "with jax.lax.custom_root.",
-    "igamma": _SHAPE_ADVICE.format("the gamma CDF"),
-    "igammac": _SHAPE_ADVICE.format("the gamma CDF"),
-    "regularized_incomplete_beta": _SHAPE_ADVICE.format("the beta CDF"),
+    "igamma": _SHAPE_ADVICE.format("gamma"),
+    "igammac": _SHAPE_ADVICE.format("gamma"),
+    "regularized_incomplete_beta": _SHAPE_ADVICE.format("beta"),
     "pure_callback": "JAX cannot differentiate a callback. Give it a rule with jax.custom_jvp, "
     "whose own derivative is known too.",
 }

@@ -16,12 +16,13 @@ import numpy as np
 
 from jaxrr.engine.compile import cache
 from jaxrr.engine.compile.graph import cost, is_callback, needed, walk
-from jaxrr.engine.compile.internals import Body, record
+from jaxrr.engine.compile.internals import Body
 from jaxrr.engine.compile.interpreter import Interpreted
 from jaxrr.engine.model import mistakes
 from jaxrr.engine.model.data import exactly_as
 from jaxrr.engine.model.indices import IndexCheck, picks_by_index
 from jaxrr.engine.model.likelihood import Likelihood
+from jaxrr.engine.model.missing import record_model
 from jaxrr.engine.model.objective import Values, as_objective
 from jaxrr.engine.model.parameters import Layout
 from jaxrr.engine.model.recording import CHANGED, Recording, is_built_in
@@ -45,7 +46,7 @@ class _Call:
     def __call__(self) -> Body:
         types = [((self.layout.size,), _REAL), ((), _WHOLE), *self.types.values()]
         with mistakes.explaining_mistakes():
-            return record(self._flat, *(jax.ShapeDtypeStruct(*each) for each in types))
+            return record_model(self._flat, *(jax.ShapeDtypeStruct(*each) for each in types))
 
     def retyped(self, dtypes: Mapping[str, np.dtype]) -> _Call:
         changed = {name: (self.types[name][0], dtype) for name, dtype in dtypes.items()}

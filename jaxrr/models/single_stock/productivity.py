@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array
 
 from jaxrr import Parameter
+from jaxrr.densities import normal, whole_power
 from jaxrr.errors import InputError
 from jaxrr.models.rough import rough_ricker
 from jaxrr.salmon.curves import check_curve
-from jaxrr.salmon.likelihoods import normal_nll
 from jaxrr.salmon.recruitment import beverton_holt, innovations, ricker
 from jaxrr.salmon.reference_points import (
     beverton_holt_reference_points,
@@ -26,7 +26,7 @@ CURVES: dict[str, tuple[Callable[..., Any], Callable[..., dict[str, Any]]]] = {
     "ricker": (ricker, ricker_reference_points),
     "beverton-holt": (beverton_holt, beverton_holt_reference_points),
 }
-_GAP_BITS = 9  # enough for any gap in the longest series allowed
+_LONGEST_GAP = 511  # enough for the longest series allowed
 KINDS = ("independent", "ar1", "random-walk")
 
 
@@ -90,19 +90,19 @@ def recruitment(
         # between the two SDs. The walk is then its mean given them, plus independent noise.
         along, total, share = _split(residual, p, d)
         walk = d.walk_axes @ (share**2 * along + share * p.sigma * p.walk_noise)
-        unused = jnp.sum(~d.brood_used) * normal_nll(0.0, p.sigma)
+        unused = jnp.sum(~d.brood_used) * normal(0.0, 0.0, p.sigma)
         likelihood = {
-            "recruitment": normal_nll(along, total).sum() - unused,
-            "productivity_walk": normal_nll(p.walk_noise, 1.0),
+            "recruitment": unused - normal(along, 0.0, total).sum(),
+            "productivity_walk": -normal(p.walk_noise, 0.0, 1.0),
         }
         residual -= walk
         derived["ln_alpha_by_brood"] = jnp.where(d.brood_used, p.ln_alpha + walk, np.nan)
     else:
         # The first residual is stationary: it inherits nothing, and has the long-run variance.
-        carried = _power(phi, d.gaps) if "phi" in p and "gaps" in d else phi
+        carried = whole_power(phi, d.gaps, _LONGEST_GAP) if "phi" in p and "gaps" in d else phi
         inherited = jnp.where(np.arange(residual.size) > 0, carried, 0.0)
         sd = p.sigma * jnp.sqrt((1 - inherited**2) / (1 - phi**2))
-        surprise = normal_nll(innovations(residual, inherited, 0.0), sd)
+        surprise = -normal(innovations(residual, inherited, 0.0), 0.0, sd)
         likelihood = {"recruitment": jnp.where(d.brood_used, surprise, 0.0)}
     ln_alpha_mean = corrected_ln_alpha(p.ln_alpha, p.sigma, phi)
     return likelihood, {
@@ -111,14 +111,6 @@ def recruitment(
         "recruit_residual": jnp.where(d.brood_used, residual, np.nan),
         **derived,
     }
-
-
-def _power(base: Array, exponents: Array) -> Array:
-    """By repeated squaring, which has every derivative at 0 and below it, as `**` has not."""
-    result = jnp.ones(exponents.shape)
-    for bit in range(_GAP_BITS):
-        result, base = result * jnp.where((exponents >> bit) & 1, base, 1.0), base * base
-    return result
 
 
 def brood_data(times: np.ndarray, used: np.ndarray, productivity: str) -> dict[str, np.ndarray]:

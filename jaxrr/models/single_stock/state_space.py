@@ -17,19 +17,14 @@ from jax import Array
 import jaxrr.models.single_stock.aids as aids
 import jaxrr.models.single_stock.productivity as shared
 from jaxrr import Model, Objective, Parameter, SamplerHints
+from jaxrr.densities import normal, sd_from_cv
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import COUNTS, RunData
 from jaxrr.models.priors import model_class
 from jaxrr.models.rough import hold_uninformed
 from jaxrr.models.single_stock.padding import padded_labels
 from jaxrr.salmon.generations import generation_time
-from jaxrr.salmon.likelihoods import (
-    age_composition_nll,
-    dirichlet_nll,
-    lognormal_nll,
-    normal_nll,
-    sd_from_cv,
-)
+from jaxrr.salmon.likelihoods import age_composition_nll, dirichlet_nll, lognormal_nll
 from jaxrr.salmon.maturity import ln_shares, run_by_age, stick_breaking
 
 RARE_AGE = 0.01
@@ -60,7 +55,7 @@ def state_space(p: Any, d: Any, *, curve: str) -> Objective:
     index_sd = jnp.where(jnp.isnan(d.index_cvs), p.index_sd[:, None], sd_from_cv(d.index_cvs))
     likelihood = {
         **process,
-        "early_recruitment": normal_nll(p.ln_recruits[:n_unlinked] - p.ln_r0, p.sigma_r0),
+        "early_recruitment": -normal(p.ln_recruits[:n_unlinked], p.ln_r0, p.sigma_r0),
         "maturity": brood_used * dirichlet_nll(ln_maturity, mean_maturity / p.maturity_spread**2),
         "harvest_rate": d.fished * dirichlet_nll(ln_fates, mean_fates / p.harvest_spread**2),
         "escapement": lognormal_nll(d.escapement, ln_escapement, sd_from_cv(d.escapement_cv)),
@@ -71,7 +66,7 @@ def state_space(p: Any, d: Any, *, curve: str) -> Objective:
     }
     if "unused" in d:
         effects = jnp.concatenate([p[name].ravel() for name in _RANDOM])
-        likelihood["padding"] = d.unused * normal_nll(effects, 1.0)
+        likelihood["padding"] = d.unused * -normal(effects, 0.0, 1.0)
 
     harvest = jnp.where(d.fished, jnp.exp(ln_harvest), 0.0)
     ln_fitted = jnp.vstack(

@@ -16,18 +16,18 @@ from jaxrr.engine.compile.program import Program
 from jaxrr.engine.compile.tiers import Tier, planned
 from jaxrr.engine.fit.solve import Solver
 
+WALLED = bowl([3, 4, 0, 9, 0, 0, 0], wall=[2e6, 0, -1e6], floor=1e6).with_bounds(dev=(-1, 1))
 
-@pytest.mark.parametrize(
-    "model",
-    [line(), bowl([3, 4, 0, 9, 0, 0, 0], wall=[2e6, 0, -1e6], floor=1e6).with_bounds(dev=(-1, 1))],
-)
-def test_the_tiers_agree_to_rounding(model):
+
+# The wall makes the Hessian's condition number 1e12, which magnifies rounding in the SDs.
+@pytest.mark.parametrize(("model", "rounding"), [(line(), 1e-7), (WALLED, 1e-4)])
+def test_the_tiers_agree_to_rounding(model, rounding):
     tables = []
     for tier in Tier:
         with planned(tier):
             tables.append(jaxrr.fit(model).estimates.to_numpy())
     for table in tables[1:]:
-        assert table == approx(tables[0], rel=1e-6, abs=1e-7, nan_ok=True)
+        assert table == approx(tables[0], rel=rounding, abs=1e-7, nan_ok=True)
 
 
 def test_a_first_fit_compiles_nothing_and_a_loop_compiles_by_itself(monkeypatch):

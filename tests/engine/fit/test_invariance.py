@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from jax.scipy.stats import nbinom, norm
+from jax.scipy.special import gammaln
+from jax.scipy.stats import norm
 from pytest import approx
 from scipy import stats
 
@@ -106,7 +107,9 @@ def test_the_same_covariate_in_two_units_is_still_flat():
 def test_a_dispersion_stops_at_its_limit_and_the_other_sds_stand(logged):
     def negative_binomial(p, d):
         size = jnp.exp(p.k) if logged else p.k
-        return -nbinom.logpmf(d.y, size, size / (size + jnp.exp(p.a)))
+        share = size / (size + jnp.exp(p.a))
+        ways = gammaln(d.y + size) - gammaln(size) - gammaln(d.y + 1)
+        return -ways - size * jnp.log(share) - d.y * jnp.log1p(-share)
 
     parameters = {"a": Parameter(), "k": Parameter(1.0, lower=None if logged else 0)}
     model = Model(negative_binomial, parameters, {"y": np.zeros(60)})

@@ -50,7 +50,8 @@ def test_an_objective_may_depend_on_the_phase_and_phases_on_the_element(optimize
     assert jaxrr.fit(model, optimizer=optimizer).estimate("x").tolist() == approx([-1, 3, 3])
     held = jaxrr.fit(model.with_fixed({"x[2]": 0}))
     assert held.estimate("x[1]") == approx(3)
-    assert jaxrr.profile(held, "x[1]").intervals.upper[0] == approx(3 + 1.959964 / 2, abs=1e-4)
+    upper = jaxrr.profile(held, "x[1]").intervals.upper[0]
+    assert upper == approx(3 + 1.959964 / 2**0.5, abs=1e-4)
 
 
 def test_none_is_no_bound():
