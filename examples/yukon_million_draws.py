@@ -12,9 +12,7 @@ import numpy as np
 import pandas as pd
 
 import jaxrr
-from jaxrr.admb import read_psv, tpl_elements
-from jaxrr.admb.tpl import Tpl
-from jaxrr.engine.sampling.diagnostics import diagnose
+from jaxrr.admb import Tpl, read_psv, tpl_elements
 from jaxrr.salmon.reference_points import corrected_ln_alpha, ricker_reference_points
 
 REFERENCE = Path(__file__).parents[1] / "reference_admb"
@@ -52,7 +50,7 @@ def compare(fit, data):
     theirs = with_reference_points(admb_draws(data))[published.index]
     table = pd.DataFrame({"published": published, "jaxrr": ours.mean()})
     for name, chain in {"published": theirs, "jaxrr": ours}.items():
-        effective = diagnose(chain.to_numpy().T[:, None])["ess"]
+        effective = jaxrr.diagnose(chain.to_numpy().T[:, None])["ess"]
         table[f"{name}_error"] = ours.std() / np.sqrt(effective)
     errors = np.hypot(table.published_error, table.jaxrr_error)
     return table.assign(z=(table.jaxrr - table.published) / errors)

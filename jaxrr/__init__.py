@@ -25,6 +25,7 @@ _HOMES = {
     "engine.model.parameters": ("Parameter",),
     "engine.profile.profile": ("Profile", "profile", "surface"),
     "engine.fit.result": ("Fit",),
+    "engine.sampling.diagnostics": ("diagnose",),
     "engine.sampling.posterior": ("Posterior",),
     "engine.sampling.run": ("sample",),
     "engine.batch.simulation": ("simulate", "simulation_study"),

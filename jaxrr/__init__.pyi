@@ -23,6 +23,7 @@ from jaxrr.engine.model.specification import SamplerHints as SamplerHints
 from jaxrr.engine.profile.profile import Profile as Profile
 from jaxrr.engine.profile.profile import profile as profile
 from jaxrr.engine.profile.profile import surface as surface
+from jaxrr.engine.sampling.diagnostics import diagnose as diagnose
 from jaxrr.engine.sampling.posterior import Posterior as Posterior
 from jaxrr.engine.sampling.run import sample as sample
 from jaxrr.errors import InputError as InputError

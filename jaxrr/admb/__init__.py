@@ -10,7 +10,7 @@ _HOMES = {
     "templates": ("read_tpl",),
     "yukon.dat": ("read_dat", "write_dat"),
     "yukon.names": ("to_jaxrr", "tpl_elements"),
-    "yukon.tpl": ("read_pin",),
+    "yukon.tpl": ("Tpl", "read_pin"),
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

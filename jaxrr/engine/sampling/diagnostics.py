@@ -1,7 +1,7 @@
 """Rank-normalised R-hat and effective sample sizes (Vehtari et al. 2021).
 
-Draws have the axes (quantity, chain, draw). This is NumPy because a posterior has hundreds of
-quantities, and sorting them is many times slower in XLA on a CPU.
+This is NumPy because a posterior has hundreds of quantities, and sorting them is many times slower
+in XLA on a CPU.
 """
 
 from __future__ import annotations
@@ -15,7 +15,10 @@ FEWEST_DRAWS = 8
 
 
 def diagnose(draws: np.ndarray) -> dict[str, np.ndarray]:
-    """Bulk `ess`, `ess_tail`, `rhat`, and the `mcse` of the mean. NaN for a constant."""
+    """Bulk `ess`, `ess_tail`, `rhat`, and the `mcse` of the mean. NaN for a constant.
+
+    `draws` has the axes (quantity, chain, draw), and may come from any sampler.
+    """
     if draws.shape[-1] < FEWEST_DRAWS:
         return {name: np.full(len(draws), np.nan) for name in ("ess", "rhat", "ess_tail", "mcse")}
     half = draws.shape[-1] // 2

@@ -38,9 +38,15 @@ def test_a_program_is_loaded_without_tracing_it_again(cache):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda b: b"", lambda b: b[:-9], lambda b: b[:900] + b"xx" + b[902:]]
+    "damage",
+    [
+        lambda b: b"",
+        lambda b: b[:-9],
+        lambda b: b[:900] + b"xx" + b[902:],
+        lambda b: b"jaxrr program 1\n" + b.partition(b"\n")[2],
+    ],
 )
-def test_a_damaged_file_is_replaced(cache, damage):
+def test_a_damaged_or_older_file_is_replaced(cache, damage):
     slope_at_two(cube)
     (file,) = cache.iterdir()
     file.write_bytes(damage(file.read_bytes()))
