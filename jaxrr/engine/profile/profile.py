@@ -143,7 +143,7 @@ def _explore(
     """Points outward until they are `top` high; and whether the quantity could go no further."""
     scale = held.scales[0]
     points: list[Point] = []
-    near, before, step = held.optimum, None, _SPACING * scale
+    near, before, step, stuck = held.optimum, None, _SPACING * scale, False
     if held.seeds is not None and not held.seeds[direction]:
         return points, True
     for _ in range(_MOST_POINTS):
@@ -152,6 +152,9 @@ def _explore(
         target = np.clip(near.at[0] + direction * step, held.lower[0], held.upper[0])
         point = held.solve(target, near, before, exactly=False)
         climb = _height(held, point) - _height(held, near)
+        no_further = direction * (point.at[0] - near.at[0]) < 1e-6 * min(step, scale)
+        if stuck and no_further:  # the extreme may be a kink, on which nothing converges twice
+            return points, True
         if (point.status != CONVERGED or climb > 4 * _SPACING) and step > 1e-3 * scale:
             step /= 4
             continue
@@ -159,7 +162,7 @@ def _explore(
             # The objective may have no value on the bound itself, as at a variance of zero.
             at_limit = bool(abs(near.at[0] - edge) < 0.02 * scale)
             return points if at_limit else [*points, point], at_limit
-        if direction * (point.at[0] - near.at[0]) < 1e-6 * min(step, scale):
+        if stuck := no_further:
             if before is not None:  # a start in line with the last two points may have overshot
                 near, before = near._replace(guide=None), None
                 continue

@@ -24,6 +24,7 @@ _DEFAULTS = {
     "nuts": {"chains": 4, "draws": 3000, "warmup": 500, "thin": 3},
     "metropolis": {"chains": 1, "draws": 1_000_000, "warmup": 10_000, "thin": 1000},
 }
+_ON_BOUND = 1e-4  # of its starting room; such a parameter lacks an SD, but is determined
 _GOAL_ESS, _GOAL_RHAT, _MOST_EXTENSIONS = 1000, 1.01, 3
 _MOST_VALUES = 500_000_000  # 4 GB of draws
 
@@ -122,6 +123,9 @@ def _inherited(fit: Fit) -> Check | None:
     """
     spec, fitted = fit.model.spec, fit.optimum
     proper = np.isfinite(spec.upper - spec.lower) | ~np.isnan(fitted.sds[: spec.layout.size])
+    proper |= fitted.settings.room(fitted.point) < _ON_BOUND * spec.settings.room(
+        spec.settings.start
+    )
     proper[list(spec.form.random)] = True
     for name in spec.priors:
         proper[spec.layout.slices[name]] = True
