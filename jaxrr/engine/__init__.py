@@ -7,7 +7,8 @@ from jaxrr import _jax_settings
 _jax_settings.apply()  # again, for the settings that need JAX imported
 
 from jaxrr.engine.compile.devices import single_blas_thread, usable_cores  # noqa: E402
-from jaxrr.engine.compile.internals import new_operation  # noqa: E402
+from jaxrr.engine.compile.graph import Cost  # noqa: E402
+from jaxrr.engine.compile.kernels import kernel, run_kernel  # noqa: E402
 from jaxrr.engine.fit.rough import rough_minimum  # noqa: E402
 from jaxrr.engine.fit.solve import MAX_EVALUATIONS  # noqa: E402
 from jaxrr.engine.model.likelihood import Likelihood  # noqa: E402
@@ -22,13 +23,15 @@ __all__ = [
     "CONVERGED",
     "MAX_EVALUATIONS",
     "NOT_REACHED",
+    "Cost",
     "Likelihood",
     "activity",
     "diagnose",
     "explaining_mistakes",
-    "new_operation",
     "observed",
+    "kernel",
     "rough_minimum",
+    "run_kernel",
     "single_blas_thread",
     "usable_cores",
 ]

@@ -63,6 +63,18 @@ TYPES: dict[str, Type] = {
     }.items()
     for name in names.split()
 }
+# The classes that ADMB gives to declared variables, which a function may name for its arguments
+TYPES |= {
+    f"{prefix}{shape}": Type(base, rank)
+    for prefixes, base, shapes in (
+        ("data_", "int", "int ivector imatrix"),
+        ("data_", "real", "number vector matrix 3array"),
+        ("param_ param_init_ param_init_bounded_ param_stddev_", "var", "number vector matrix"),
+    )
+    for prefix in prefixes.split()
+    for rank, shape in enumerate(shapes.split())
+}
+TYPES |= {f"named_{name}": kind for name, kind in TYPES.items() if name[0] in "di" and kind.numeric}
 
 
 def widest(*types: Type, least: str = "int") -> str:

@@ -9,40 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxrr import Model, Objective, Parameter
+from jaxrr import Model, Parameter
 from jaxrr.errors import InputError, JaxrrWarning, ModelError
 from jaxrr.tpl import compiled
+from jaxrr.tpl.likelihood import TapeLikelihood, tape_data
 from jaxrr.tpl.running import Block, Options, Program, Recording, first_failure, record
-
-_TAPES = ("objective", "derived")
-
-
-def _likelihood(
-    p: Any, data: Any, *, phase: Any, term: str, shapes: tuple[tuple[str, tuple[int, ...]], ...]
-) -> Objective:
-    objective, derived = (
-        compiled.Tables(*(data[f"tape.{tape}.{table}"] for table in compiled.Tables._fields))
-        for tape in _TAPES
-    )
-    present = jnp.maximum(phase, data["tape.first_phase"]).astype(float)
-    inputs = jnp.concatenate([*(jnp.ravel(value) for value in p.values()), present[None]])
-    quantities = {}
-    if shapes:
-        ends = np.cumsum([math.prod(shape) for _, shape in shapes])
-        parts = jnp.split(compiled.outputs(derived, inputs), ends[:-1])
-        quantities = {
-            name: part.reshape(shape) for (name, shape), part in zip(shapes, parts, strict=True)
-        }
-    return Objective({term: compiled.objective(objective, inputs)}, quantities)
-
-
-def _shape(block: Block) -> tuple[int, ...]:
-    return tuple(map(len, block.axes))
 
 
 def _parameter(block: Block, start: np.ndarray, phase: np.ndarray) -> Parameter:
@@ -52,7 +26,7 @@ def _parameter(block: Block, start: np.ndarray, phase: np.ndarray) -> Parameter:
         (start < block.lower) | (start > block.upper) | (block.lower == block.upper)
     )
     lower, upper = np.where(unbounded | random, [[-np.inf], [np.inf]], [block.lower, block.upper])
-    shape = _shape(block)
+    shape = block.shape
     return Parameter(
         start.reshape(shape),
         labels=block.axes or None,
@@ -72,43 +46,29 @@ def _arguments(program: Program, recording: Recording, phase: int | None) -> dic
         table.split(phases),
     )
     parameters = {b.name: _parameter(b, starts[b], phases_of[b]) for b in table.blocks if b.indices}
-    data = {
-        f"tape.{tape}.{name}": array
-        for tape in _TAPES
-        for name, array in getattr(recording, tape)._asdict().items()
-    }
     # Where nothing is left to begin in the last phase, the engine would never reach it.
     first_phase = 1 if phases.max(initial=0) == table.last_phase else table.last_phase
-    term = program.objective.name
+    term = "objective" if (name := program.objective.name) in ("total", "laplace") else name
     return {
-        "function": _likelihood,
+        "function": TapeLikelihood(recording, term, bool(table.random.any())),
         "parameters": parameters,
-        "data": data | {"tape.first_phase": phase or first_phase},
+        "data": tape_data(recording, phase or first_phase),
         "labels": {block.name: block.axes for block in recording.quantities if block.axes},
-        "options": {
-            "term": "objective" if term in ("total", "laplace") else term,
-            "shapes": tuple((block.name, _shape(block)) for block in recording.quantities),
-        },
         "name": program.options.stem,
     }
 
 
-_differentiated = jax.jit(jax.value_and_grad(compiled.objective, 1))
-
-
 def objective_at(recording: Recording, values: np.ndarray, phase: int) -> tuple[float, np.ndarray]:
     """The objective and its gradient, with any random effects held at their values."""
-    value, gradient = _differentiated(recording.objective, np.append(values, phase))
-    return float(value), np.asarray(gradient)[:-1]
+    return compiled.objective_at(recording.objective, values, phase)
 
 
 class _TapeModel(Model):
     _checks_indices = False  # they were checked as the tape was recorded
 
     def __init__(self, **arguments: Any) -> None:
-        # A pass reads each edge once for all its directions, but should stay in the cache.
         rows = arguments["data"]["tape.objective.seed"].size
-        self._directions_at_once = 8 if rows < 10_000 else 4
+        self._directions_at_once = compiled.directions_at_once(2 * rows)
         super().__init__(**arguments)
 
 

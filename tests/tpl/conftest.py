@@ -1,15 +1,12 @@
 import textwrap
 import warnings
 
-import jax
 import numpy as np
 import pytest
 
 import jaxrr
 from jaxrr.cli.main import main
 from jaxrr.tpl import Options, Program, compiled, record
-
-_differentiated = jax.jit(jax.value_and_grad(compiled.objective, 1))
 
 
 @pytest.fixture
@@ -46,8 +43,7 @@ def taped():
         tables, last = record(program).objective, program.parameters.last_phase
 
         def at(*values, phase=last):
-            value, gradient = _differentiated(tables, np.array([*values, phase], dtype=float))
-            return float(value), np.asarray(gradient)[:-1]
+            return compiled.objective_at(tables, np.array(values, dtype=float), phase)
 
         return at
 

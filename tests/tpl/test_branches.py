@@ -97,6 +97,6 @@ def test_second_and_third_derivatives_are_those_of_the_closed_form(write):
             np.array([0.7, 1.3, 1])
         )
 
-    found = derivatives(lambda x: compiled.objective(tables, x))
+    found = derivatives(lambda x: compiled.objective(tables, compiled.inputs(x[:2], x[2])))
     for ours, theirs in zip(found, derivatives(closed_form), strict=True):
         assert np.asarray(ours) == approx(np.asarray(theirs), rel=1e-11)

@@ -188,8 +188,8 @@ def new_operation(
     *,
     shape: Callable[..., tuple[int, ...]],
     batched: Callable[..., tuple[Any, int]],
-    jvp: Callable[..., tuple[Any, Any]],
-    transposed: Callable[..., Sequence[Any]],
+    jvp: Any = None,
+    transposed: Any = None,
 ) -> Callable[..., Any]:
     """A function of arrays that JAX treats as one step, with these rules.
 
@@ -215,7 +215,8 @@ def new_operation(
     primitive.def_abstract_eval(result)
     mlir.register_lowering(primitive, mlir.lower_fun(function, multiple_results=False))
     batching.primitive_batchers[primitive] = batched
-    ad.primitive_jvps[primitive], ad.primitive_transposes[primitive] = push, pull
+    if jvp:
+        ad.primitive_jvps[primitive], ad.primitive_transposes[primitive] = push, pull
     return primitive.bind
 
 

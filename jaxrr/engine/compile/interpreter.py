@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxrr.engine.compile import kernels
 from jaxrr.engine.compile.devices import current_devices
 from jaxrr.engine.compile.graph import has_plain_types, needed
 from jaxrr.engine.compile.internals import Body, Node, is_plain
@@ -59,6 +60,8 @@ def _operation(node: Node, body: Body, wrappers: Wrappers) -> tuple[Operation, b
     def inner(index: int) -> Interpreted:
         return Interpreted(node.bodies[index], wrappers)
 
+    if node.name in kernels.KERNELS:
+        return partial(kernels.run_kernel, node.name, tuple(settings.items())), False
     if has_plain_types(node, body) and made:
         match node.name:
             case "custom_jvp_call" | "custom_vjp_call" | "remat2" | "closed_call":

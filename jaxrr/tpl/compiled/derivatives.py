@@ -11,10 +11,12 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxrr.tpl.compiled.kernels import Passage, carry, compute
-from jaxrr.tpl.compiled.tables import AT_A_CUT, DIVISOR, Tables
+from jaxrr.engine import run_kernel
+from jaxrr.tpl.compiled.kernels import Passage, carry, compute, kernel_of
+from jaxrr.tpl.compiled.tables import AT_A_CUT, DIVISOR, Tables, input_slots
 from jaxrr.tpl.runtime import tape
 from jaxrr.tpl.runtime.scalars import MFEXP_LIMIT
 
@@ -101,23 +103,35 @@ def _whole(array: Array) -> Array:
     return lax.optimization_barrier(array)
 
 
-def _pushed(tables: Tables, weights: Array, moved: Array) -> Array:
+def _moved_values(tables: Tables, values: Array, moved: Array) -> Array:
+    """Right for the outputs, and for every value that a slope is written in."""
     passage = Passage(tables.seed.size, range(moved.size), range(tables.seed.size))
-    return carry(tables.edges[0], tables.edges[1], weights, moved, passage)
+    weights = _weights(tables, values, through_cuts=True)
+    return _gathered(carry(tables.edges[0], tables.edges[1], weights, moved, passage), tables.rows)
+
+
+def inputs(values: Any, phase: Any) -> Array:
+    """What a tape is given: the parameters, the phase, and zeros up to a round number."""
+    spare = np.zeros(input_slots(values.size + 1) - values.size - 1)
+    return jnp.concatenate([values, jnp.asarray(phase, float)[None], spare])
+
+
+def _forward(operations: Array, constants: Array, inputs: Array) -> Array:
+    return compute(operations, jnp.concatenate([inputs, constants]))
+
+
+_forward_kernel = kernel_of(_forward, lambda ops, *given: ops.shape[1] + sum(x.size for x in given))
 
 
 @jax.custom_jvp
 def _values(tables: Tables, inputs: Array) -> Array:
-    blank = jnp.zeros(tables.operations.shape[1])
-    return compute(tables.operations, jnp.concatenate([inputs, tables.constants, blank]))
+    return _forward_kernel(tables.operations, tables.constants, inputs)
 
 
 @_values.defjvp
 def _values_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    """Right for the outputs, and for every value that a slope is written in."""
-    tables, values = primals[0], _values(*primals)
-    moved = _pushed(tables, _weights(tables, values, through_cuts=True), tangents[1])
-    return values, _gathered(moved, tables.rows)
+    values = _values(*primals)
+    return values, _moved_values(primals[0], values, tangents[1])
 
 
 @jax.custom_jvp
@@ -128,9 +142,16 @@ def outputs(tables: Tables, inputs: Array) -> Array:
 @outputs.defjvp
 def _outputs_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     tables, values = primals[0], _values(*primals)
-    moved = _pushed(tables, _weights(tables, values, through_cuts=False), tangents[1])
-    rows = _gathered(tables.rows, tables.outputs)
-    return _gathered(values, tables.outputs), _gathered(moved, rows)
+    # Each output has an edge to a further row, so that only those rows are kept.
+    last = range(tables.seed.size, tables.seed.size + tables.outputs.size)
+    moved = carry(
+        jnp.concatenate([tables.edges[0], _gathered(tables.rows, tables.outputs)]),
+        jnp.concatenate([tables.edges[1], np.array(last, np.int32)]),
+        jnp.concatenate([_weights(tables, values, through_cuts=False), np.ones(len(last))]),
+        tangents[1],
+        Passage(last.stop, range(tangents[1].size), last),
+    )
+    return _gathered(values, tables.outputs), moved
 
 
 def _adjoints(tables: Tables, weights: Array) -> Array:
@@ -139,10 +160,42 @@ def _adjoints(tables: Tables, weights: Array) -> Array:
     return carry(tables.edges[0], tables.edges[1], weights, tables.seed, passage)
 
 
+def _there_and_back(
+    operations: Array, constants: Array, edges: Array, formulas: Array, seed: Array, inputs: Array
+) -> Array:
+    tables = Tables(constants, operations, None, None, seed, edges, formulas, None)
+    values = _forward(operations, constants, inputs)
+    return jnp.concatenate([values, _adjoints(tables, _weights(tables, values, False))])
+
+
+_there_and_back_kernel = kernel_of(
+    _there_and_back,
+    lambda ops, fixed, _, __, seed, x: ops.shape[1] + fixed.size + seed.size + x.size,
+)
+
+
+@jax.custom_jvp
+def _with_adjoints(tables: Tables, inputs: Array) -> tuple[Array, Array]:
+    """Every value, and the first output's derivative by every row."""
+    given = tables.operations, tables.constants, tables.edges, tables.formulas, tables.seed
+    both = _there_and_back_kernel(*given, inputs)
+    return both[: tables.rows.size], both[tables.rows.size :]
+
+
+@_with_adjoints.defjvp
+def _with_adjoints_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
+    tables, (values, adjoints) = primals[0], _with_adjoints(*primals)
+    moved = _moved_values(tables, values, tangents[1])
+    weights, changes = jax.jvp(lambda at: _weights(tables, at, False), (values,), (moved,))
+    every, (sources, targets, _) = range(adjoints.size), tables.edges
+    pushes = jnp.zeros_like(adjoints).at[sources].add(changes * _gathered(adjoints, targets))
+    passage = Passage(len(every), every, every, backward=True)
+    return (values, adjoints), (moved, carry(sources, targets, weights, pushes, passage))
+
+
 @jax.custom_jvp
 def _with_gradient(tables: Tables, inputs: Array) -> tuple[Array, Array]:
-    values = _values(tables, inputs)
-    adjoints = _adjoints(tables, _weights(tables, values, through_cuts=False))
+    values, adjoints = _with_adjoints(tables, inputs)
     return _gathered(values, tables.outputs)[0], adjoints[: inputs.size]
 
 
@@ -150,9 +203,9 @@ def _with_gradient(tables: Tables, inputs: Array) -> tuple[Array, Array]:
 def _with_gradient_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
     """The product with the Hessian is one pass: out along the tape, across its bends, and back."""
     (tables, inputs), moved = primals, tangents[1]
-    values, (sources, targets, slopes), bends = _values(*primals), tables.edges, tables.bends
+    (sources, targets, slopes), bends = tables.edges, tables.bends
+    values, adjoints = _with_adjoints(*primals)
     weights, size = _weights(tables, values, through_cuts=False), tables.seed.size
-    adjoints = _adjoints(tables, weights)
     rates = _rates(tables.formulas[0], *_operands(tables, values))
     rates = _whole(jnp.concatenate([jnp.ones(1), *map(_finite, rates)]))
     across = _finite(_gathered(rates, bends[3]) * _gathered(adjoints, bends[2]))
@@ -169,11 +222,20 @@ def _with_gradient_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
 
 @jax.custom_jvp
 def objective(tables: Tables, inputs: Array) -> Array:
-    """The tape's first output."""
-    return outputs(tables, inputs)[0]
+    """The tape's first output. XLA drops the gradient where nothing uses it."""
+    return _with_gradient(tables, inputs)[0]
 
 
 @objective.defjvp
 def _objective_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     value, gradient = _with_gradient(*primals)
     return value, gradient @ tangents[1]
+
+
+def objective_at(tables: Tables, values: np.ndarray, phase: int) -> tuple[float, np.ndarray]:
+    """The objective and its gradient, outside any traced program."""
+    given = np.zeros(input_slots(values.size + 1))
+    given[: values.size + 1] = *values, phase
+    arrays = tables.operations, tables.constants, tables.edges, tables.formulas, tables.seed
+    both = run_kernel("tape_there_and_back", (), *arrays, given)
+    return float(both[tables.outputs[0]]), both[tables.rows.size :][: values.size]

@@ -1,20 +1,20 @@
 """The two loops that run a tape: one computes its values, and one carries derivatives along it.
 
-XLA compiles each into one native function that changes its array in place. The second is a JAX
-primitive, so that it can say how it is transposed and batched.
+XLA compiles each into one native function that changes its array in place. The second says how
+it is differentiated, transposed and batched.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrr.engine import new_operation
+from jaxrr.engine import kernel
 from jaxrr.tpl.runtime import tape
 from jaxrr.tpl.runtime.scalars import MFEXP_LIMIT
 
@@ -59,11 +59,10 @@ _OPERATIONS: dict[int, Callable[[Array, Array], Array]] = {
 }
 
 
-@jax.jit
-def compute(operations: Array, values: Array) -> Array:
-    """Fill in the last values, one for each operation."""
+def compute(operations: Array, given: Array) -> Array:
+    """The given values, and then one for each operation."""
     kinds, left, right = operations.astype(np.uint32)
-    first = np.uint32(values.size - kinds.size)
+    first, values = np.uint32(given.size), jnp.pad(given, (0, kinds.size))
     branches = [_OPERATIONS[kind] for kind in range(len(_OPERATIONS))]
 
     def step(i: Array, values: Array) -> Array:
@@ -72,6 +71,31 @@ def compute(operations: Array, values: Array) -> Array:
         return _set(values, first + i, lax.switch(kind, branches, x, y))
 
     return lax.fori_loop(np.uint32(0), np.uint32(kinds.size), step, values)
+
+
+def kernel_of(function: Callable[..., Array], size: Callable[..., int]) -> Callable[..., Array]:
+    """A function that gives a vector, and that is neither differentiated nor vectorised."""
+    bound: Callable[..., Array] = kernel(
+        f"tape{function.__name__}",
+        function,
+        shape=lambda *arguments: (size(*arguments),),
+        batched=lambda arguments, axes: _in_turn(bound, arguments, axes),
+    )
+    return bound
+
+
+def _in_turn(function: Any, arguments: Sequence[Any], axes: Sequence[Any]) -> tuple[Array, int]:
+    mapped = {n: jnp.moveaxis(arguments[n], at, 0) for n, at in enumerate(axes) if at is not None}
+
+    def one(chosen: dict[int, Array]) -> Array:
+        return function(*(chosen.get(n, x) for n, x in enumerate(arguments)))
+
+    return lax.map(one, mapped), 0
+
+
+def directions_at_once(rows: int) -> int:
+    """A pass reads each edge once for all its directions, but should stay in the cache."""
+    return 8 if rows < 20_000 else 4
 
 
 class Passage(NamedTuple):
@@ -84,6 +108,24 @@ class Passage(NamedTuple):
 
 
 def _carry(
+    sources: Array, targets: Array, weights: Array, given: Array, *, passage: Passage
+) -> Array:
+    """Many directions are taken a few at a time, and those that are all zero are skipped."""
+    one_pass = partial(_one_pass, sources, targets, weights, passage=passage)
+    if given.ndim == 1 or (count := given.shape[1]) <= (width := directions_at_once(passage.size)):
+        return one_pass(given)
+
+    def some(i: Array, found: Array) -> Array:
+        # The last few overlap those before, if they must.
+        part = lax.dynamic_slice_in_dim(given, i * width, width, 1)
+        blank = jnp.zeros((len(found), width))
+        passed = lax.cond(part.any(), one_pass, lambda _: blank, part)
+        return lax.dynamic_update_slice_in_dim(found, passed, i * width, 1)
+
+    return lax.fori_loop(0, -(-count // width), some, jnp.zeros((len(passage.returned), count)))
+
+
+def _one_pass(
     sources: Array, targets: Array, weights: Array, given: Array, *, passage: Passage
 ) -> Array:
     """For each edge in turn, rows[target] += weight × rows[source]."""
@@ -111,12 +153,7 @@ def _batched(
         given = jnp.moveaxis(arguments[-1], axes[-1], -1)
         found = _carrying(*arguments[:-1], given.reshape(len(given), -1), passage=passage)
         return found.reshape(len(found), *given.shape[1:]), given.ndim - 1
-    mapped = {n: jnp.moveaxis(arguments[n], at, 0) for n, at in enumerate(axes) if at is not None}
-
-    def one(chosen: dict[int, Array]) -> Array:
-        return _carrying(*(chosen.get(n, x) for n, x in enumerate(arguments)), passage=passage)
-
-    return lax.map(one, mapped), 0
+    return _in_turn(partial(_carrying, passage=passage), arguments, axes)
 
 
 def _shape(*arguments: Any, passage: Passage) -> tuple[int, ...]:
@@ -151,7 +188,7 @@ def _carry_transpose(cotangent: Any, *arguments: Any, passage: Passage) -> list[
     return [None] * 3 + [carry(sources, targets, weights, cotangent, back)]
 
 
-_carrying = new_operation(
+_carrying = kernel(
     "tape_carry",
     _carry,
     shape=_shape,

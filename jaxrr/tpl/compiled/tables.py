@@ -49,8 +49,7 @@ def needed(roots: Sequence[int]) -> np.ndarray:
     codes = np.frombuffer(TAPE.codes, dtype=np.int64)
     # Inputs and constants name position 0 as their operands, which does no harm.
     operands = np.empty(2 * codes.size + len(roots), dtype=np.int32)
-    operands[: 2 * codes.size : 2] = codes >> 31
-    operands[1 : 2 * codes.size : 2] = codes >> 5 & (1 << tape.POSITION_BITS) - 1
+    _, operands[: 2 * codes.size : 2], operands[1 : 2 * codes.size : 2] = tape.unpacked(codes)
     operands[2 * codes.size :] = roots
     starts = np.append(2 * np.arange(codes.size + 1), operands.size).astype(np.int32)
     graph = csr_array((np.ones(operands.size), operands, starts), shape=(codes.size + 1,) * 2)
@@ -69,9 +68,14 @@ def _padded(rows: np.ndarray, blank: Any) -> np.ndarray:
     return result
 
 
+def input_slots(n_inputs: int) -> int:
+    return -(-n_inputs // 32) * 32
+
+
 def tables(roots: Sequence[int], n_inputs: int, with_bends: bool) -> Tables:
     """The part of the tape that `roots` need. Its first positions are the inputs."""
     constants, operations, outputs = _numbered(roots, n_inputs)
+    n_inputs = input_slots(n_inputs)
     first = n_inputs + constants.size
     operations = _padded(operations, (tape.FLOOR, 0, 0))
     moves = np.concatenate([np.arange(first) < n_inputs, operations[0] <= tape.CUT])
@@ -120,8 +124,7 @@ def _among(kind: np.ndarray, kinds: Sequence[int]) -> np.ndarray:
 def _numbered(roots: Sequence[int], n_inputs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The constants, the operations and the outputs."""
     positions = needed(roots)
-    codes = np.frombuffer(TAPE.codes, dtype=np.int64)[positions]
-    operation = (codes & 31).astype(np.int32)
+    operation, left, right = tape.unpacked(np.frombuffer(TAPE.codes, dtype=np.int64)[positions])
     if (unknown := positions[operation == tape.UNKNOWN]).size:
         raise TAPE.reasons[unknown[0]]
     fixed, computed = positions[operation == tape.CONSTANT], operation < tape.INPUT
@@ -130,11 +133,10 @@ def _numbered(roots: Sequence[int], n_inputs: int) -> tuple[np.ndarray, np.ndarr
 
     number = np.zeros(len(TAPE.codes), dtype=np.int32)
     number[:n_inputs] = np.arange(n_inputs)
-    number[fixed] = n_inputs + np.arange(fixed.size)
-    number[positions[computed]] = n_inputs + constants.size + np.arange(computed.sum())
-    codes = codes[computed]
-    left, right = number[codes >> 31], number[codes >> 5 & (1 << tape.POSITION_BITS) - 1]
-    return constants, np.array([operation[computed], left, right]), number[np.array(roots, int)]
+    number[fixed] = (first := input_slots(n_inputs)) + np.arange(fixed.size)
+    number[positions[computed]] = first + constants.size + np.arange(computed.sum())
+    operations = [operation[computed], number[left[computed]], number[right[computed]]]
+    return constants, np.array(operations, dtype=np.int32), number[np.array(roots, int)]
 
 
 def _edges(operations: np.ndarray, moves: np.ndarray) -> np.ndarray:

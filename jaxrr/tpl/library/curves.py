@@ -20,6 +20,12 @@ _CURVES: dict[str, Callable[..., Number]] = {
     "Michaelis_Menten2": lambda x, a, b: divide(a * x, divide(a, b) + x),
     "Ricker": lambda x, a, b: a * x * exp(-b * x),
     "Shepherd": lambda x, a, b, c: divide(a * x, b + power(x, c)),
+    "generalized_Ricker1": lambda x, peak, a, c: a * power(x / peak * exp(1 - x / peak), c),
+    "generalized_Ricker2": lambda x, r, a, c: x * exp(r * (1 - power(divide(a, x), c))),
+    "logisticK": lambda t, k, r, first: divide(k, 1 + (divide(k, first) - 1) * exp(-r * t)),
+    "theta_logistic": lambda t, k, r, first, c: power(
+        power(k, -c) + (power(first, -c) - power(k, -c)) * exp(-r * t * c), divide(-1.0, c)
+    ),
     "logistic": lambda x, a, b: 1 / (1 + exp(-a - b * x)),
     "logistic3": lambda x, a, b, c: c / (1 + exp(-a - b * x)),
     "monomolecular": lambda x, a, b: a * (1 - exp(-b * x)),

@@ -9,8 +9,8 @@ from typing import Any
 
 from jaxrr.tpl.faults import Unsupported
 from jaxrr.tpl.kinds import INT, REAL, VAR, Type
-from jaxrr.tpl.library.elementwise import gammln, gammln_for, log_comb, mfexp
-from jaxrr.tpl.library.registry import alike, offer
+from jaxrr.tpl.library.elementwise import cumd_norm, gammln, gammln_for, log_comb, mfexp
+from jaxrr.tpl.library.registry import SCALAR, alike, offer
 from jaxrr.tpl.library.statistics import added, elements, mean, norm2, size_count, total
 from jaxrr.tpl.runtime.arrays import Array, assign, check_alike, combine, each
 from jaxrr.tpl.runtime.paths import Cell, put
@@ -20,7 +20,7 @@ from jaxrr.tpl.runtime.tape import unknown
 _HALF_LN_2PI = 0.5 * math.log(2 * math.pi)
 
 
-def _summed(term: Callable[..., Number], *arguments: Any) -> Number:
+def summed(term: Callable[..., Number], *arguments: Any) -> Number:
     """Over the elements of any arrays among the arguments."""
     arrays = [argument for argument in arguments if type(argument) is Array]
     for array in arrays:
@@ -41,25 +41,29 @@ def _dnorm(
     if second is None:
         return 0.5 * size_count(x) * log(norm2(x))
     if sd is None and types[0].rank == 2:
-        squares = _summed(lambda o, p: divide((o - p) * (o - p), 0.01 + p), x, second)
+        squares = summed(lambda o, p: divide((o - p) * (o - p), 0.01 + p), x, second)
         return 0.5 * size_count(x) * log(squares)
     if sd is None:
-        return _summed(_normal, x, second)
-    result = _summed(lambda x, mu, sd: _normal(x - mu, sd), x, second, sd)
+        return summed(_normal, x, second)
+    result = summed(lambda x, mu, sd: _normal(x - mu, sd), x, second, sd)
     return result if logged else mfexp(-result)
 
 
 @offer("dlnorm", VAR)
 def _dlnorm(x: Any, mu: Any, sd: Any) -> Number:
-    return _summed(lambda x, mu, sd: _normal(log(x) - mu, sd) + log(x), x, mu, sd)
+    return summed(lambda x, mu, sd: _normal(log(x) - mu, sd) + log(x), x, mu, sd)
 
 
 @offer("dgamma", VAR, typed=True)
 def _dgamma(types: Sequence[Type], x: Any, shape: Any, rate: Any) -> Number:
     ln_gamma = gammln_for(*types[1:])
-    return _summed(
+    return summed(
         lambda x, a, b: ln_gamma(a) - a * log(b) - (a - 1) * log(x) + b * x, x, shape, rate
     )
+
+
+offer("log_gamma_density", SCALAR, typed=True)(lambda *given: -_dgamma(*given))
+offer("gamma_density", SCALAR, typed=True)(lambda *given: exp(-_dgamma(*given)))
 
 
 @offer("dinvgamma", VAR, typed=True)
@@ -80,12 +84,12 @@ def _dbinom(types: Sequence[Type], x: Any, n: Any, p: Any) -> Number:
     def term(x: Number, n: Number, p: Number) -> Number:
         return sign * log_comb((types[1], VAR), n, x) - x * log(p) - (n - x) * log(1 - p)
 
-    return _summed(term, x, n, p)
+    return summed(term, x, n, p)
 
 
 @offer("dpois", VAR, typed=True)
 def _dpois(types: Sequence[Type], k: Any, rate: Any) -> Number:
-    return _summed(lambda k, rate: rate - k * log(rate) + gammln_for(types[0])(k + 1.0), k, rate)
+    return summed(lambda k, rate: rate - k * log(rate) + gammln_for(types[0])(k + 1.0), k, rate)
 
 
 def _negative_binomial(x: Number, mu: Number, k: Number) -> Number:
@@ -93,15 +97,25 @@ def _negative_binomial(x: Number, mu: Number, k: Number) -> Number:
     return ways + k * log(k) + x * log(mu) - (k + x) * log(mu + k)
 
 
-@offer("log_negbinomial_density", VAR)
+@offer("log_negbinomial_density log_density_negbinomial", VAR)
 def _by_overdispersion(x: Number, mu: Number, tau: Number) -> Number:
     return _negative_binomial(x, mu, divide(mu, 1e-120 + (tau - 1)))
 
 
-offer("dnbinom", VAR)(lambda x, mu, k: -_summed(_negative_binomial, x, mu, k))
-offer("dnbinom_tau", VAR)(lambda x, mu, tau: -_summed(_by_overdispersion, x, mu, tau))
+offer("dnbinom", VAR)(lambda x, mu, k: -summed(_negative_binomial, x, mu, k))
+offer("dnbinom_tau", VAR)(lambda x, mu, tau: -summed(_by_overdispersion, x, mu, tau))
 offer("log_density_poisson", VAR)(lambda x, mu: -_dpois((INT,), x, mu))
 offer("dunif", VAR)(lambda x, lower, upper: log(upper - lower))
+
+
+@offer("dzinbinom", VAR)
+def _dzinbinom(x: Any, mu: Any, k: Any, p: Any) -> Number:
+    def term(x: Number, mu: Number, k: Number, p: Number) -> Number:
+        if x == 0:
+            return -log(p + (1 - p) * power(divide(k, k + mu), k))
+        return -log(1 - p) - _negative_binomial(x, mu, k)
+
+    return summed(term, x, mu, k, p)
 
 
 @offer("dstudent_t", VAR)
@@ -111,7 +125,7 @@ def _dstudent_t(residual: Array, df: Array) -> Number:
         scale = 0.5 * log(df * 3.141593) + gammln(0.5 * df) - gammln(half)  # statsLib's π
         return scale + half * log(1 + divide(r * r, df))
 
-    return _summed(term, residual, df)
+    return summed(term, residual, df)
 
 
 def shares(x: Array) -> Array:
@@ -210,3 +224,25 @@ def _eplogis(x: Array, alpha: Number, beta: Number, gamma: Number) -> Array:
     return each(
         lambda at: peak * exp(alpha * gamma * (beta - at)) / (1 + exp(alpha * (beta - at))), x
     )
+
+
+@offer("ageLengthKey", Type("var", 2))
+def _between_edges(means: Array, sds: Array, edges: Array) -> Array:
+    def row(mean: Number, sd: Number) -> Array:
+        below = [cumd_norm(divide(edge - mean, sd)) for edge in edges]
+        return shares(Array(edges.lo, map(sub, below[1:], below)))
+
+    return Array(means.lo, combine(row, means, sds), 2)
+
+
+@offer("ALK", Type("var", 2))
+def _around_middles(means: Array, sds: Array, middles: Array) -> Array:
+    half = 0.5 * (middles.cells[middles.lo + 1] - middles.cells[middles.lo])
+
+    def row(mean: Number, sd: Number) -> Array:
+        def within(x: Number) -> Number:
+            return cumd_norm(divide(x + half - mean, sd)) - cumd_norm(divide(x - half - mean, sd))
+
+        return shares(each(within, middles))
+
+    return Array(means.lo, combine(row, means, sds), 2)

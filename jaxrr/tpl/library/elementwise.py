@@ -158,6 +158,11 @@ _ONE_ARGUMENT: dict[str, Callable[[Number], Number]] = {
     "cumd_logistic": invlogit,
     "inv_cumd_logistic": lambda x: log(divide(x, 1 - x)),
     "cumd_cauchy": lambda x: 0.5 + scalars.atan(x / math.sqrt(2)) / math.pi,
+    "inv_cumd_cauchy": lambda p: math.sqrt(2) * scalars.tan(math.pi * (p - 0.5)),
+    "density_cauchy": lambda x: 1 / (math.pi * math.sqrt(2) * (1 + 0.5 * x * x)),
+    "log_density_cauchy": lambda x: -log(math.pi * math.sqrt(2) * (1 + 0.5 * x * x)),
+    "sigmoid": lambda x: scalars.atan(x) / 2.8,
+    "expm1": lambda x: exp(x) - 1 if type(x) is Var or x > 1 else math.expm1(x),
     "cumd_exponential": lambda x: select(x <= 0, 0.5 * exp(x), 1 - 0.5 * exp(-x)),  # two-sided
 }
 for _name, _function in _ONE_ARGUMENT.items():
@@ -168,8 +173,11 @@ _TWO_ARGUMENTS: dict[str, Callable[[Number, Number], Number]] = {
     "elem_div": divide,
     "atan2": _atan2,
     "fmod": lambda a, b: a - truncate(divide(a, b)) * 1.0 * b,
-    "fmax": lambda a, b: scalars.larger(a, b) * 1.0,
-    "fmin": lambda a, b: scalars.smaller(a, b) * 1.0,
+    **dict.fromkeys(("fmax", "dmax"), lambda a, b: scalars.larger(a, b) * 1.0),
+    **dict.fromkeys(("fmin", "dmin"), lambda a, b: scalars.smaller(a, b) * 1.0),
+    "avg": lambda a, b: 0.5 * (a + b),
+    "hypot": lambda a, b: sqrt(a * a + b * b),
+    "cumd_norm_logistic": lambda x, share: (1 - share) * cumd_norm(x) + share * invlogit(x),
     "bounded_cumd_norm": lambda x, beta: beta * (cumd_norm(x) - 0.5) + 0.5,
 }
 for _name, _pairwise in _TWO_ARGUMENTS.items():
@@ -230,3 +238,10 @@ def _posfun2(x: Number, least: Number, penalty: Cell) -> Number:
     t = divide(least - x, least)
     penalty.set(penalty.get() + select(x < least, 0.01 * scalars.power(t * t * t, 3), 0.0))
     return select(x < least, divide(least, 1 + t + t * t + t * t * t), x)
+
+
+@offer("mf_upper_bound", alike, changes=(2,))
+def _mf_upper_bound(x: Number, most: Number, penalty: Cell) -> Number:
+    excess = x - most
+    penalty.set(penalty.get() + select(x > most, excess * excess, 0.0))
+    return select(x > most, most + divide(1 + 2 * excess, 1 + excess), x)

@@ -165,3 +165,5 @@ def _outer_prod(a: Array, b: Array) -> Array:
 
 
 offer("trans", ranked(2, "int"))(arrays.transpose)
+offer("column_vector", MATRIX)(lambda x: Array(x.lo, [Array(1, [value]) for value in x], 2))
+offer("row_vector", MATRIX)(lambda x: Array(1, [Array(x.lo, x)], 2))

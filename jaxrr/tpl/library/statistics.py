@@ -72,7 +72,7 @@ def _extreme(better: Callable[[Number, Number], Number]) -> Callable[..., Number
     return extreme
 
 
-offer("max", ranked(0, "int"), typed=True)(_extreme(larger))
+offer("max Max", ranked(0, "int"), typed=True)(_extreme(larger))
 offer("min", ranked(0, "int"), typed=True)(_extreme(smaller))
 
 

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from jaxrr.tpl.faults import Exited
 from jaxrr.tpl.kinds import BOOL, INT, REAL, TEXT, VOID, Type
+from jaxrr.tpl.library.linear_algebra import inverse
 from jaxrr.tpl.library.registry import CONSTANTS, FUNCTIONS, REFUSED, Offer, offer
 from jaxrr.tpl.runtime.arrays import Array, part
 from jaxrr.tpl.runtime.paths import PATHS, Cell, fork
@@ -22,6 +23,10 @@ REFUSED |= dict.fromkeys(
 REFUSED |= dict.fromkeys(
     ("fopen", "fprintf", "fscanf", "FILE", "fstream"),
     "C's files and fstream are not supported. Use ofstream or ifstream.",
+)
+REFUSED |= dict.fromkeys(
+    ("save_identifier_string", *(f"AD_SET_DERIVATIVES{n}" for n in range(1, 5))),
+    "derivatives written by hand are not supported, nor needed. Write the formula in dvariables.",
 )
 REFUSED["sizeof"] = "sizeof is not supported. Write the number, or use an array's size()."
 
@@ -57,6 +62,10 @@ offer("remove", INT, hosted=True)(
     lambda run, name: 0 if PATHS.recording else run.files.remove(name)
 )
 offer("get_hessian", Type("real", 2), hosted=True)(lambda run: run.hessian())
+offer("get_hessian_inverse", Type("real", 2), hosted=True)(lambda run: inverse(run.hessian()))
+offer("initial_params::get_reportfile_name", TEXT, hosted=True)(
+    lambda run: ".rep" if run.phase == run.parameters.last_phase else f".r{run.phase:02}"
+)
 offer("userfunction", VOID, hosted=True)(lambda run: run.procedure())
 offer("initial_params::restore_all_values", VOID, hosted=True)(
     lambda run, values, _: run.restore(values)

@@ -28,20 +28,18 @@ def first_failure(program: Program, values: np.ndarray, phase: int) -> str:
             if met:
                 return error.place, error.cause
         position = position_of(total)
-        found, mask = replay(needed([position]).tolist(), inputs), (1 << tape.POSITION_BITS) - 1
+        found = replay(needed([position]).tolist(), inputs)
         if math.isfinite(found[position]):
             return None, ""
-        while (code := TAPE.codes[position]) & 31 < tape.INPUT:
-            operands = (code >> 31, code >> 5 & mask)
+        while (step := tape.unpacked(TAPE.codes[position]))[0] < tape.INPUT:
+            operation, *operands = step
             if not (bad := [each for each in operands if not math.isfinite(found[each])]):
-                shown = _SHOWN.get(code & 31, "an operation on {0:g}").format(
-                    *map(found.get, operands)
-                )
+                form = _SHOWN.get(operation, "an operation on {0:g}")
+                shown = form.format(*map(found.get, operands))
                 return _place(position), f"{shown} is {found[position]}."
-            if TAPE.codes[min(bad)] & 31 == tape.CONSTANT:
-                return _place(
-                    position
-                ), f"a value worked out from the data alone is {found[min(bad)]}."
+            if tape.unpacked(TAPE.codes[min(bad)])[0] == tape.CONSTANT:
+                cause = f"a value worked out from the data alone is {found[min(bad)]}."
+                return _place(position), cause
             position = min(bad)
         return _place(position), f"the objective is {found[position]}, whatever the parameters."
 

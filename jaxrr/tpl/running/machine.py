@@ -10,7 +10,7 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from types import FrameType, TracebackType
 from typing import Any
@@ -25,7 +25,7 @@ from jaxrr.tpl.translate import SUPPORT, Translation, Translator
 
 # There is one tape, so one template runs at a time.
 RUNNING = threading.RLock()
-_PASSES_AT_ONCE = 200
+_PASSES_AT_ONCE, _MOST_NOTICES = 200, 50
 _PREFIX = "<template "
 Snapshot = tuple[dict[str, Any], list[tuple[Array, Any, int, int]], list[tuple[Any, Any]]]
 
@@ -36,6 +36,15 @@ class Machine:
         self.variables: dict[str, Any] = {"__builtins__": {}, **SUPPORT}
         self.variables["variables"] = self.variables
         self._running = False
+        self.notices: list[str] = []
+        self.on_notice: Callable[[str], Any] = lambda notice: None
+
+    def notice(self, message: str, located: bool = True) -> None:
+        place = self.place() if located else None
+        message = f"{place}: {message}" if place else message
+        if message not in self.notices and len(self.notices) < _MOST_NOTICES:
+            self.notices.append(message)
+            self.on_notice(message)
 
     def load(self, translation: Translation) -> None:
         self.translation = translation
@@ -53,7 +62,7 @@ class Machine:
             gc.disable()  # a template makes millions of objects, and no cycles
             if outermost:
                 self.variables["PASSES"] = itertools.chain.from_iterable(_passes())
-                PATHS.explain, TAPE.where = self.explained, self.place
+                PATHS.explain, PATHS.warn, TAPE.where = self.explained, self.notice, self.place
             try:
                 self.variables[section]()
             except NeedsValue:

@@ -67,6 +67,10 @@ class Block:
             return axes
         return (tuple(",".join(map(str, index)) for index in self.indices),)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
     @cached_property
     def labels(self) -> list[str]:
         """ADMB's name for each element."""

@@ -29,8 +29,6 @@ from jaxrr.tpl.runtime.streams import Input, Output
 from jaxrr.tpl.syntax import parse_template, tree
 from jaxrr.tpl.translate import SUPPORT, SYSTEM_VARIABLES, Translator
 
-_MOST_NOTICES = 50
-
 
 @dataclass(frozen=True)
 class Options:
@@ -60,8 +58,6 @@ class Program(Machine):
     def __init__(self, options: Options, show: Callable[[str], Any] | None = None) -> None:
         self.options, self.template = options, parse_template(options.template, TYPES)
         super().__init__(Translator(self.template))
-        self.notices: list[str] = []
-        self.on_notice: Callable[[str], Any] = lambda notice: None
         self.files = Files(options.folder, self.notice, options.writing, options.allowed)
         self.files.contents |= options.contents
         self.files.protected = {p.resolve() for p in (options.template, *self.template.included)}
@@ -77,13 +73,6 @@ class Program(Machine):
         self.variables |= {"adjust": self._adjust, "sd_of": self._sd_of}
         self.variables["lenient"] = functools.partial(arrays.lenient, self.notice)
         self.load(self.translator.translate())
-
-    def notice(self, message: str, located: bool = True) -> None:
-        place = self.place() if located else None
-        message = f"{place}: {message}" if place else message
-        if message not in self.notices and len(self.notices) < _MOST_NOTICES:
-            self.notices.append(message)
-            self.on_notice(message)
 
     def prepare(self, last_phase: int | None = None) -> Program:
         refusals = self.translation.refusals()
@@ -174,6 +163,10 @@ class Program(Machine):
             value, given = arrays.each(type(zero), value), ()
         elif "table" in node.kind:
             value = self._table(None)
+        elif kind.grouped and len(given) == 1 and type(given[0]) is Array:
+            value = arrays.allocate(
+                rank, zero, given[0].lo, given[0].hi
+            )  # a row of limits for each
         elif rank:
             ranges, given = given[: 2 * rank], given[2 * rank :]
             if len(ranges) % 2:

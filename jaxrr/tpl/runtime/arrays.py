@@ -255,12 +255,23 @@ def check_alike(a: Array, b: Array) -> None:
         raise TemplateError(f"one array has {a.rank} dimensions, and the other {b.rank}.")
 
 
+def fitted_to(a: Array, b: Array) -> Array:
+    """An optimised ADMB reads `b` at the indices of `a`, which is sound if it has them all."""
+    if a.lo == b.lo and a.hi == b.hi and a.rank == b.rank:
+        return b
+    if not (len(a) and b.lo <= a.lo and a.hi <= b.hi and a.rank == b.rank):
+        check_alike(a, b)
+        return b
+    PATHS.warn(f"the index ranges differ: {a.span}, and {b.span}. As in ADMB, the first is used.")
+    return part(b, a.lo, a.hi)
+
+
 def combine(function: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
     """Element by element. Either may be a single number."""
     if type(a) is not Array and type(b) is not Array:
         return function(a, b)
     if type(a) is Array and type(b) is Array:
-        check_alike(a, b)
+        b = fitted_to(a, b)
     shape = a if type(a) is Array else b
     left = a.cells.values() if type(a) is Array else repeat(a)
     right = b.cells.values() if type(b) is Array else repeat(b)
@@ -275,7 +286,7 @@ def assign(target: Array, source: Any) -> Array:
     elif not len(target):
         target.become(source)
     else:
-        check_alike(target, source)
+        source = fitted_to(target, source)
         if target.rank == 1:
             target.store(list(source))
         else:
@@ -290,7 +301,7 @@ def update(function: Callable[[Any, Any], Any], target: Array, source: Any) -> A
         for row in target.rows():
             row.store(list(map(function, row, repeat(source))))
         return target
-    check_alike(target, source)
+    source = fitted_to(target, source)
     if target.rank == 1:
         target.store(map(function, target.cells.values(), source.cells.values()))
     else:
@@ -300,8 +311,7 @@ def update(function: Callable[[Any, Any], Any], target: Array, source: Any) -> A
 
 
 def dot(a: Array, b: Array) -> Number:
-    check_alike(a, b)
-    return reduce(add, map(mul, a.cells.values(), b.cells.values()), 0.0)
+    return reduce(add, map(mul, a.cells.values(), fitted_to(a, b).cells.values()), 0.0)
 
 
 def transpose(matrix: Array) -> Array:

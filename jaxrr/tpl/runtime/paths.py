@@ -24,6 +24,10 @@ class OpenLoop(TemplateError):
 
 class _Paths:
     def __init__(self) -> None:
+        # The running program sets these two.
+        self.explain: Callable[[Exception], Exception] = lambda error: error
+        self.warn: Callable[[str], None] = lambda message: None
+        self.clock = 0
         self.reset(recording=False)
 
     def reset(self, recording: bool, passes: int = limits.OPEN_LOOP_PASSES[0]) -> None:
@@ -32,9 +36,8 @@ class _Paths:
         self.depth = 0  # of open forks and exits; stores are journalled inside any
         self.live: Number = True  # the condition under which the present code runs
         self.parked = 0  # paths that wait at an exit
-        self.clock = self.opened = getattr(self, "clock", 0)  # dates arrays against branches
+        self.opened = self.clock  # dates arrays against branches
         self.hazards: list[tuple[Var, TemplateError]] = []  # where the template would fail
-        self.explain: Callable[[Exception], Exception] = getattr(self, "explain", lambda e: e)
 
 
 PATHS = _Paths()

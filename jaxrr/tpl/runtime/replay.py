@@ -37,13 +37,10 @@ _OPERATIONS: dict[int, Callable[[float, float], float]] = {
 def replay(positions: Sequence[int], inputs: Sequence[float]) -> dict[int, float]:
     """The values at these positions, which are in order and include all that they depend on."""
     values = dict(enumerate(inputs)) | {at: value for value, at in TAPE.constants.items()}
-    mask = (1 << tape.POSITION_BITS) - 1
     for position in positions:
-        code = TAPE.codes[position]
-        if code & 31 < tape.INPUT:
-            values[position] = float(
-                _OPERATIONS[code & 31](values[code >> 31], values[code >> 5 & mask])
-            )
-        elif code & 31 == tape.UNKNOWN:
+        operation, left, right = tape.unpacked(TAPE.codes[position])
+        if operation < tape.INPUT:
+            values[position] = float(_OPERATIONS[operation](values[left], values[right]))
+        elif operation == tape.UNKNOWN:
             values[position] = math.nan
     return values

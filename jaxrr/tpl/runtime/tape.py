@@ -13,12 +13,21 @@ from typing import Any, NoReturn
 from jaxrr.tpl import limits
 from jaxrr.tpl.faults import LimitReached
 
-# A code holds an operation and the positions of its two operands. A unary operation repeats one.
 (ADD, SUBTRACT, MULTIPLY, DIVIDE, MFEXP, EXP, LOG, SQRT, TAN, ATAN, ERF, POWER) = range(12)
 (KEEP_IF, KEEP_UNLESS, ABS, CUT, LESS, AT_MOST, EQUAL, FLOOR, POWER_SIGN) = range(12, 21)
 INPUT, CONSTANT, UNKNOWN = range(21, 24)
-OPERATION_BITS, POSITION_BITS = 5, 26
-_REMEMBERED = 1 << 18  # operations among which repeats are looked for
+# A code holds an operation and the positions of its two operands. A unary operation repeats one.
+# Its lowest bits are the sum of the two, so that a dict finds recent codes close together.
+_BITS = 27
+_RIGHT, _OPERATION = (1 << _BITS) + 1, 1 << 2 * _BITS
+# Repeats are looked for among this many operations; on a long tape, among as few as stay in cache.
+_REMEMBERED, _LONG_TAPE, _REMEMBERED_IF_LONG = 1 << 18, 1 << 19, 1 << 12
+
+
+def unpacked(code: Any) -> tuple[Any, Any, Any]:
+    """The operation and its operands, of a code or an array of them."""
+    right = code >> _BITS & (1 << _BITS) - 1
+    return code >> 2 * _BITS, (code & (1 << _BITS) - 1) - right, right
 
 
 class NeedsValue(Exception):
@@ -33,12 +42,13 @@ class _Tape:
         self.reasons: dict[int, Exception] = {}  # why each UNKNOWN is so
         self.where: Callable[[], Any] = lambda: None  # the template's place at this moment
         self.places: list[Any] | None = None  # of each operation, when asked for
+        self.unattended = 0  # operations before this position need no more than appending
 
     def clear(self, with_places: bool = False) -> None:
         del self.codes[:]
         for table in (self.known, self.constants, self.reasons):
             table.clear()
-        self.places = [] if with_places else None
+        self.places, self.unattended = [] if with_places else None, 0
 
 
 TAPE = _Tape()
@@ -51,8 +61,10 @@ def _append(code: int) -> Var:
     _codes.append(code)
     if TAPE.places is not None:
         TAPE.places.append(TAPE.where())
-    if not position % _REMEMBERED:
+    span = _REMEMBERED if position < _LONG_TAPE else _REMEMBERED_IF_LONG
+    if not position % span:
         _known.clear()
+        TAPE.unattended = position + span * (TAPE.places is None)
         if position > limits.RECORDED_OPERATIONS:
             raise LimitReached(
                 f"one evaluation takes over {limits.RECORDED_OPERATIONS:,} operations on "
@@ -66,23 +78,23 @@ def position_of(number: Any) -> int:
     if type(number) is Var:
         return number.position
     if (position := _constants.get(number)) is None:
-        position = _constants[number] = _append(CONSTANT).position
+        position = _constants[number] = _append(CONSTANT * _OPERATION).position
     return position
 
 
 def new_input() -> Var:
-    return _append(INPUT)
+    return _append(INPUT * _OPERATION)
 
 
 def unknown(reason: Any) -> Var:
     """A number that cannot be recorded. `reason` is raised only if a result depends on it."""
-    result = _append(UNKNOWN)
+    result = _append(UNKNOWN * _OPERATION)
     TAPE.reasons[result.position] = reason.locate(TAPE.where())
     return result
 
 
 def record(operation: int, left: Any, right: Any) -> Var:
-    code = position_of(left) << 31 | position_of(right) << 5 | operation
+    code = position_of(left) + position_of(right) * _RIGHT + operation * _OPERATION
     result = _known.get(code)
     return _append(code) if result is None else result
 
@@ -90,6 +102,7 @@ def record(operation: int, left: Any, right: Any) -> Var:
 def _arithmetic(operation: int, neutral: int) -> Callable[[Var, Any], Any]:
     """`record`, written out for the four operations that are nearly all of a model."""
     commutes, absorbs, find = operation in (ADD, MULTIPLY), operation == MULTIPLY, _known.get
+    base, append = operation * _OPERATION, _codes.append
 
     def apply(self: Var, other: Any) -> Any:
         if type(other) is Var:
@@ -102,11 +115,16 @@ def _arithmetic(operation: int, neutral: int) -> Callable[[Var, Any], Any]:
             second = _constants.get(other) or position_of(other)
         first = self.position
         if commutes and second > first:
-            code = second << 31 | first << 5 | operation
+            code = second + first * _RIGHT + base
         else:
-            code = first << 31 | second << 5 | operation
-        result = find(code)
-        return _append(code) if result is None else result
+            code = first + second * _RIGHT + base
+        if (result := find(code)) is None:
+            if (position := len(_codes)) >= TAPE.unattended:
+                return _append(code)
+            result = _known[code] = Var()
+            result.position = position
+            append(code)
+        return result
 
     return apply
 

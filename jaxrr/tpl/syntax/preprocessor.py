@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -95,7 +96,10 @@ class Preprocessor:
         if name.replace("\\", "/").rpartition("/")[2].lower() in _BUILT_IN:
             return []
         beside = [path.parent for path in self.included if path.name == mark.place.file]
-        path = next(filter(None, (find(each, name) for each in (*beside, self.folder))), None)
+        folders = [*beside, self.folder]
+        if name.endswith(".cpp") and (home := os.environ.get("ADMB_HOME")):  # for admb2r.cpp
+            folders += [Path(home, part) for part in ("include", "contrib", "contrib/admb2r")]
+        path = next(filter(None, (find(each, name) for each in folders)), None)
         if path is None:
             if rest[0].text == "<" or "." not in name:
                 return []  # the system's: what it declares is built in, or refused where used

@@ -22,12 +22,19 @@ _HEADINGS = {
     f"{name}_SECTION": name for name in (*CODE_SECTIONS, "GLOBALS", "INITIALIZATION", "RUNTIME")
 }
 _HEADINGS |= {"PRELIMINARY_CALCS": "PRELIMINARY_CALCS", "TOP_OF_MAIN": "TOP_OF_MAIN"}
-_HEADINGS |= dict.fromkeys(("FUNCTION", "SEPARABLE_FUNCTION"), "FUNCTION")
+_HEADINGS["PRELIMINARY_CALCULATIONS_SECTION"] = "PRELIMINARY_CALCS"
+_HEADINGS |= dict.fromkeys(("FUNCTION", "SEPARABLE_FUNCTION", "NORMAL_PRIOR_FUNCTION"), "FUNCTION")
 _HEADINGS["FUNCTION_DECLARATION"] = "DECLARATION"
 _NOT_SUPPORTED = {
-    "NORMAL_PRIOR_FUNCTION": "Add the normal density to the objective in a FUNCTION.",
-    "PRIORS_SECTION": "Add the priors to the objective in PROCEDURE_SECTION.",
-    "LIKELIHOOD_SECTION": "Move its code to PROCEDURE_SECTION.",
+    **dict.fromkeys(
+        ("PRIOR_SECTION", "PRIORS_SECTION", "LIKELIHOOD_SECTION", "LIKELIHOODS_SECTION"),
+        "Write each `x ~ g(a,b);` as `f += g(x,a,b);` at the end of PROCEDURE_SECTION.",
+    ),
+    **dict.fromkeys(
+        ("QUADPRIOR_FUNCTION", "QUADRATIC_PENALTY_FUNCTION"),
+        "Add the quadratic form to the objective in a FUNCTION.",
+    ),
+    "NESTED_FUNCTION": "Make it a SEPARABLE_FUNCTION.",
     "SLAVE_SECTION": "Remove it.",
 }
 _CALCS = ("LOCAL_CALCS", "LOC_CALCS", "LOCAL_CALCULATIONS")
@@ -66,7 +73,28 @@ def parse_template(path: Path, types: Iterable[str]) -> Template:
     if problems:
         raise InputError(*problems)
     reader.template.included = reader.preprocessor.included
+    _add_normal_priors(reader.template)
     return reader.template
+
+
+def _add_normal_priors(template: Template) -> None:
+    """`normal_prior M(u)` is a covariance matrix for u, which the FUNCTION evaluate_M fills."""
+    statements = template.sections["PARAMETER"].statements
+    declared = [each for each in statements if isinstance(each, tree.Declaration)]
+    objectives = [each.name for each in declared if each.kind == "objective_function_value"]
+    for node in declared:
+        if node.kind not in ("normal_prior", "gaussian_prior") or len(node.arguments) != 1:
+            continue
+        at, effects = node.place, node.arguments[0]
+        ends = [
+            tree.Call(at, tree.Member(at, effects, f"index{end}"), []) for end in ("min", "max")
+        ]
+        node.kind, node.arguments = "matrix", [*ends, *ends]
+        density = tree.Call(at, tree.Name(at, " normal prior"), [tree.Name(at, node.name), effects])
+        template.sections["PROCEDURE"].statements += [
+            tree.Call(at, tree.Name(at, f"evaluate_{node.name}"), []),
+            *(tree.Assign(at, "+", tree.Name(at, name), density) for name in objectives),
+        ]
 
 
 def _split(lines: list[Line], path: Path) -> list[tuple[str, Place, list[Line]]]:
