@@ -34,6 +34,10 @@ class Unsupported(TemplateError):
     """Something that ADMB may well run, and jaxrr does not."""
 
 
+class PassesEstimates(Unsupported):
+    """A result uses what BETWEEN_PHASES_SECTION took from an earlier phase's estimates."""
+
+
 class LimitReached(TemplateError):
     """The template asked for more than `limits` allows."""
 

@@ -14,12 +14,9 @@ from jaxrr import Fit
 from jaxrr.admb.formats.binary import psv_bytes, read_psv
 from jaxrr.admb.formats.plt import profile_plt_text
 from jaxrr.admb.templates import outputs
-from jaxrr.admb.templates.phases import PhaseEnd, Phases
 from jaxrr.engine import MAX_EVALUATIONS
 from jaxrr.errors import InputError
-from jaxrr.tpl import Block, Exited, Options, Program
-
-_EARLY_BUDGET = 500  # evaluations, for a phase that only has to give the next a start
+from jaxrr.tpl import EARLY_BUDGET, Block, Exited, Options, PhaseEnd, Phases, Program
 
 
 @dataclass(frozen=True)
@@ -123,7 +120,7 @@ class Run:
             return 0 if self.flags.noest else self.flags.maxfn or 0
         if counts and counts[:phase][-1] == 0:
             return 0
-        return MAX_EVALUATIONS if phase == self.program.parameters.last_phase else _EARLY_BUDGET
+        return MAX_EVALUATIONS if phase == self.program.parameters.last_phase else EARLY_BUDGET
 
     def _report_phase(self, phase: int, end: PhaseEnd, phases: Phases) -> None:
         program, table = self.program, self.program.parameters

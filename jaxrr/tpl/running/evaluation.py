@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxrr.tpl import limits
 from jaxrr.tpl.compiled import needed
-from jaxrr.tpl.faults import Unsupported
+from jaxrr.tpl.faults import PassesEstimates, Unsupported
 from jaxrr.tpl.running.program import Program
 from jaxrr.tpl.runtime.paths import PATHS, OpenLoop, fork
 from jaxrr.tpl.runtime.replay import replay
@@ -99,9 +99,8 @@ def _phase_by_phase(program: Program, inputs: list[Var], between: bool) -> Numbe
 
 def _between_phases(program: Program, values: Sequence[Number], phase: Number) -> list[Number]:
     """Run it for each phase so far. Returns the values, with any fixed ones that it has set."""
-    refusal = Unsupported(
-        "BETWEEN_PHASES_SECTION passes estimates from one phase to the next, so the template is "
-        "not one fixed likelihood. Run it with `jaxrr admb`.",
+    refusal = PassesEstimates(
+        "BETWEEN_PHASES_SECTION passes estimates from one phase to the next.",
         program.template.sections["BETWEEN_PHASES"].place,
     )
     parameters = program.parameters

@@ -201,7 +201,8 @@ class Input:
         where = f"{self.place} has {word[:40]!r}" + f" for {label}" * bool(label)
         if rest == word or not math.isfinite(value):
             raise TemplateError(
-                f"{where}, which is not a number. ADMB would take it for {value:g}."
+                f"{where}, which is not a number. ADMB would take it for {value:g}: if that is "
+                "meant, write it."
             )
         if _NUMBER.fullmatch(word):
             if float(word) != value:

@@ -12,8 +12,10 @@ import numpy as np
 from jaxrr import Fit, fit
 from jaxrr.engine import rough_minimum
 from jaxrr.errors import InputError, JaxrrWarning
-from jaxrr.tpl import Program, Recording, first_failure, model_of, objective_at, record
+from jaxrr.tpl.model import model_of, objective_at
+from jaxrr.tpl.running import Program, Recording, first_failure, record
 
+EARLY_BUDGET = 500  # evaluations, for a phase that only has to give the next a start
 _AGREEMENT = 1e-7  # between the compiled objective and the template's own, relatively
 
 
@@ -98,3 +100,15 @@ class Phases:
         if cause := first_failure(program, values, phase):
             return f"{cause} So the objective is not finite in phase {phase}."
         return f"In phase {phase}, the random effects have no optimum at the starting values."
+
+
+def fit_early_phases(program: Program) -> int:
+    """Bring the program to the start of its last phase, which is returned."""
+    phases, table = Phases(program, None, program.notice), program.parameters
+    for phase in range(1, table.last_phase + 1):
+        program.enter(phase)
+        program.run("BETWEEN_PHASES")
+        if phase < table.last_phase:
+            phases.minimise(EARLY_BUDGET, judged=False)
+    table.set(table.inside(table.get(), phase).tolist())
+    return phase
