@@ -15,6 +15,7 @@ from jaxrr.engine.compile.devices import usable_cores
 from jaxrr.inputs.data import MAIN_SERIES
 
 TURNS = 5  # jaxrr fits the whole batch before each fifth of ADMB's, and its mean time counts
+WARM = 500  # a batch this long repays compiling, which is then not timed
 
 
 def simulated(count):
@@ -30,7 +31,7 @@ def refit_all(fit, simulations, **options):
 
 def alone(count):
     fit, simulations = simulated(count)
-    refit_all(fit, simulations[:16])
+    refit_all(fit, (simulations * WARM)[:WARM])
     return seconds(lambda: refit_all(fit, simulations))
 
 
@@ -54,7 +55,7 @@ def batch(arguments, scratch):
         idle.put(admb)
         return objective
 
-    refit_all(fit, simulations[:16])
+    refit_all(fit, (simulations * WARM)[:WARM])
     ours, theirs, batches, objectives = 0.0, 0.0, [], []
     with ThreadPoolExecutor(usable_cores()) as pool:
         for part in np.array_split(inputs, TURNS):
@@ -73,7 +74,7 @@ def vectorised(arguments, scratch):
     fit, simulations = simulated(128)
     times = {}
     for vectorize in (False, True):
-        refit_all(fit, simulations[:16], vectorize=vectorize)
+        refit_all(fit, simulations * 4, vectorize=vectorize)
         times[vectorize] = seconds(lambda v=vectorize: refit_all(fit, simulations, vectorize=v))
     row("128 data sets, one after another", times[False], times[True], "vectorised")
 

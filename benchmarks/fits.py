@@ -1,8 +1,9 @@
 """One fit, one profile, and whole processes."""
 
 import tempfile
+from functools import partial
 
-from measuring import in_turns, process, row, seconds
+from measuring import in_turns, process, row, seconds, warm
 from peers import Admb, Tmb
 
 import jaxrr
@@ -19,6 +20,7 @@ def refit(arguments, scratch):
         # New data make the model work out its starts again.
         return jaxrr.fit(model.with_data(harvest=model.data["harvest"])).estimates
 
+    warm(ours)
     with Tmb(scratch / "tmb", model) as tmb:
         times = in_turns(
             30,
@@ -41,6 +43,7 @@ def profile(arguments, scratch):
     def ours():
         return seconds(lambda: [jaxrr.profile(fit, "ln_alpha") for _ in range(5)]) / 5 / points
 
+    warm(lambda: jaxrr.profile(fit, "ln_alpha"))
     with Tmb(scratch / "tmb", fit.model) as tmb:
         tmb.run("fit")
         times = in_turns(
@@ -55,22 +58,27 @@ def profile(arguments, scratch):
 
 def startup(arguments, scratch):
     admb = Admb(arguments.admb, scratch / "admb", jaxrr.read_input(DATA))
-    with tempfile.TemporaryDirectory() as cache:
+    memory = {}
 
-        def command(*words):
-            return process("-m", "jaxrr", *words, JAXRR_CACHE_DIR=cache)
+    def command(name, *words, cache=None):
+        cache = cache or tempfile.mkdtemp(dir=scratch)
+        spent, memory[name], _ = process("-m", "jaxrr", *words, JAXRR_CACHE_DIR=str(cache))
+        return spent
 
-        first, first_memory, _ = command("fit", DATA)
-        times = in_turns(
-            9,
-            fit=lambda: command("fit", DATA)[0],
-            help=lambda: command("--help")[0],
-            jax=lambda: process("-c", "import jax")[0],
-            admb=admb.run,
-        )
-        memory = command("fit", DATA)[1]
-    row("First `jaxrr fit`, compiling", first, times["admb"], "ADMB", f"{first_memory:.0f} MiB")
-    row("Repeated `jaxrr fit`", times["fit"], times["admb"], "ADMB", f"{memory:.0f} MiB")
-    for what, name in (("Repeated `jaxrr fit`", "fit"), ("`jaxrr --help`", "help")):
-        share = f"{times[name] / times['jax']:.2f} times the import"
-        row(what, times[name], times["jax"], "`import jax`", share)
+    report = ("assess", DATA, "--quiet", "--out", scratch / "assessment")
+    jobs = {
+        "First `jaxrr fit`": (("fit", DATA), None),
+        "Repeated `jaxrr fit`": (("fit", DATA), scratch / "kept"),
+        "`jaxrr --help`": (("--help",), scratch / "kept"),
+    }
+    for rounds, chosen in ((9, jobs), (2, {"First `jaxrr assess`": (report, None)})):
+        ours = {
+            name: partial(command, name, *words, cache=cache)
+            for name, (words, cache) in chosen.items()
+        }
+        times = in_turns(rounds, **ours, jax=lambda: process("-c", "import jax")[0], admb=admb.run)
+        for name in chosen:
+            note = f"{times[name] / times['jax']:.2f} times the import; {memory[name]:.0f} MiB"
+            row(name, times[name], times["jax"], "`import jax`", note)
+            if name == "Repeated `jaxrr fit`":
+                row(name, times[name], times["admb"], "ADMB")

@@ -17,6 +17,12 @@ def seconds(job):
     return time.perf_counter() - began
 
 
+def warm(job, times=200):
+    """Repeat a job until jaxrr has compiled it, as it does by itself for any loop."""
+    for _ in range(times):
+        job()
+
+
 def in_turns(rounds, **jobs):
     """The median seconds that each job returns. They take turns, after one untimed round."""
     times = [{name: job() for name, job in jobs.items()} for _ in range(rounds + 1)][1:]

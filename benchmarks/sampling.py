@@ -1,21 +1,20 @@
-"""The samplers beside ADMB's and JAGS's, and the whole assessment."""
+"""The samplers beside ADMB's and JAGS's."""
 
 import shutil
 import statistics
 import subprocess
-import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 from fits import DATA
-from measuring import process, row, seconds
+from measuring import row, seconds
 from peers import HERE, ONE_THREAD, Admb, write_r_inputs
 
 import jaxrr
+from jaxrr import diagnose
 from jaxrr.engine.compile.devices import usable_cores
-from jaxrr.engine.sampling.diagnostics import diagnose
 from jaxrr.salmon.reference_points import corrected_ln_alpha, ricker_reference_points
 
 SPEEL_COLUMNS = {
@@ -57,16 +56,20 @@ def million(arguments, scratch):
     )
     row("Default sampler, an effective draw", spent / ess, theirs / their_ess / cores, "ADMB", note)
 
-    with tempfile.TemporaryDirectory() as cache:
-        command = ("-m", "jaxrr", "assess", DATA, "--quiet", "--out", scratch / "assessment")
-        whole, memory, _ = process(*command, JAXRR_CACHE_DIR=cache)
-    row(
-        "First `jaxrr assess`, compiling",
-        whole,
-        theirs,
-        "ADMB's million draws",
-        f"{memory:.0f} MiB",
-    )
+    theirs, their_ess = _admb_nuts(admb)
+    note = f"ADMB: smallest ESS {their_ess:.0f} in {theirs:.0f} s, × {cores} cores"
+    peer = "ADMB's `-nuts`"
+    row("Default sampler, an effective draw", spent / ess, theirs / their_ess / cores, peer, note)
+
+
+def _admb_nuts(admb):
+    """As adnuts runs it: from the estimate, with the fit's covariance as the mass matrix."""
+    admb.run("-hbf")
+    warmup, draws = 150, 350
+    flags = ("-nuts", "-mcmc", warmup + draws, "-warmup", warmup, "-mcseed", 1, "-chain", 1)
+    spent = admb.run("-binp", admb.file("bar"), "-maxfn", "1", "-nohess", *map(str, flags))
+    chain = np.fromfile(admb.file("psv"), offset=4).reshape(warmup + draws, -1)[warmup:]
+    return spent, np.nanmin(diagnose(chain.T[:, None])["ess"])
 
 
 def speel(arguments, scratch):

@@ -6,7 +6,7 @@ import statistics
 import numpy as np
 import pandas as pd
 from fits import DATA
-from measuring import isolated, row, seconds
+from measuring import isolated, row, seconds, warm
 
 import jaxrr
 
@@ -34,6 +34,8 @@ def fit_cost(years, surveys):
     models = [jaxrr.yukon_model(enlarged(*size)) for size in ((years, surveys), (1, 1))]
     fits = [jaxrr.fit(model) for model in models]
     assert all(fit.converged for fit in fits)
+    for model in models:
+        warm(lambda m=model: jaxrr.fit(m), 100)
     times = [[seconds(lambda m=model: jaxrr.fit(m)) for model in models] for _ in range(15)]
     return [statistics.median(each) for each in zip(*times, strict=True)], [
         f.n_parameters for f in fits

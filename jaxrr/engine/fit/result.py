@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -133,10 +133,9 @@ class Fit:
     @property
     def estimates(self) -> pd.DataFrame:
         """The estimate and SD of every element of every parameter and derived quantity."""
-        return pd.DataFrame(
-            {"estimate": self.optimum.values, "sd": self.optimum.sds},
-            index=pd.Index(self.model.spec.quantities.names, name="name"),
-        )
+        values = np.column_stack([self.optimum.values, self.optimum.sds])
+        rows, columns = _headings(self.model.spec.quantities)
+        return pd.DataFrame(values, rows.view(), columns.view(), copy=False)
 
     @property
     def parameters(self) -> dict[str, np.ndarray]:
@@ -169,6 +168,12 @@ class Fit:
     def _loadings(self) -> np.ndarray:
         evaluator = Evaluator(self.model.spec, self.optimum.settings.dependent)
         return evaluator.loadings(self.optimum.point, self.optimum.needed_root().T).T
+
+
+@lru_cache(maxsize=16)
+def _headings(layout: Layout) -> tuple[pd.Index, pd.Index]:
+    """Making an index of names takes as long as a tenth of a refit."""
+    return pd.Index(layout.names, name="name"), pd.Index(["estimate", "sd"])
 
 
 def labelled(layout: Layout, vector: np.ndarray, name: str) -> Any:
