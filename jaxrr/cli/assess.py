@@ -141,6 +141,7 @@ def _assess(args: argparse.Namespace, data: StockData, **padding: int) -> Assess
         command=args.command_line,
         settings=vars(args),
         inputs=past.sources if past else (),
+        in_parallel=True,
     )
     _print_summary(result)
     print(f"\nWrote the tables, tables.xlsx and the figures to {out}\nOpen {report}")

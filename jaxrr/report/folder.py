@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import json
 import warnings
 from collections.abc import Iterable, Mapping
@@ -12,18 +11,17 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from jaxrr.analysis.assessment_parts import Assessment
 from jaxrr.errors import InputError
 from jaxrr.report import wording
 from jaxrr.report.contents import FIGURES, TABLES
+from jaxrr.report.drawing import Files, drawing
 from jaxrr.report.page import render_page
 from jaxrr.tables.output import output_folder, write_csv, write_run_record, write_workbook
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 SUPERSEDED = "superseded"
-_DOTS_PER_INCH = 200
 
 
 def write_report(
@@ -34,6 +32,7 @@ def write_report(
     command: str = "",
     settings: Mapping[str, Any] | None = None,
     inputs: Iterable[Path] = (),
+    in_parallel: bool = False,
 ) -> Path:
     """Write everything or nothing, and return the path of report.html.
 
@@ -43,13 +42,17 @@ def write_report(
         figure_format: Of the figures' own files: `png`, `svg` or `pdf`.
         command: The command line, to show in the report.
         settings, inputs: More to record in run.json, beside the assessment's own.
+        in_parallel: Let a second process draw some figures, in matplotlib's usual style.
     """
     if figure_format not in FIGURE_FORMATS:
         raise InputError(f"The figure format is {figure_format!r}; choose png, svg or pdf.")
     folder, inputs = Path(folder), list(dict.fromkeys([*assessment.sources, *inputs]))
     earlier = _earlier_results(folder)
     tables = {name: assessment.tables[name] for name in TABLES if name in assessment.tables}
-    with output_folder(folder, inputs) as staging:
+    with (
+        output_folder(folder, inputs) as staging,
+        drawing(assessment, {"png", figure_format}, in_parallel) as figures,
+    ):
         for name, table in tables.items():
             write_csv(table, staging / f"{name}.csv")
         sheets = {name: table for name, table in tables.items() if name != "draws"}
@@ -60,7 +63,7 @@ def write_report(
         write_workbook({"contents": contents.sort_index(), **sheets}, staging / "tables.xlsx")
         if assessment.posterior is not None:
             assessment.posterior.save(staging / "draws.npz")
-        images, faults = _write_figures(assessment, staging / "figures", figure_format)
+        images, faults = _write_figures(figures, staging / "figures", figure_format)
         assessment = replace(assessment, notices=(*assessment.notices, *faults))
         page = render_page(assessment, images, command)
         (staging / "report.html").write_text(page, encoding="utf-8", errors="replace")
@@ -98,31 +101,19 @@ def check_writable(folder: str | Path) -> None:
 
 
 def _write_figures(
-    assessment: Assessment, folder: Path, file_format: str
+    figures: Iterable[tuple[str, Files | Exception]], folder: Path, file_format: str
 ) -> tuple[dict[str, bytes], list[str]]:
     """A PNG of each figure for the page, and a notice for any that could not be drawn."""
     folder.mkdir()
     images, faults = {}, []
-    for entry in (entry for entry in FIGURES if entry.applies(assessment)):
-        try:
-            rendered = _rendered(entry.draw(assessment), {"png", file_format})
-        except Exception as error:  # one figure must not cost the whole analysis
-            faults.append(f"The figure {entry.name} could not be drawn: {error!r}")
+    for name, files in figures:
+        if isinstance(files, Exception):
+            faults.append(f"The figure {name} could not be drawn: {files!r}")
             warnings.warn(faults[-1], stacklevel=3)
         else:
-            images[entry.name] = rendered["png"]
-            (folder / f"{entry.name}.{file_format}").write_bytes(rendered[file_format])
+            images[name] = files["png"]
+            (folder / f"{name}.{file_format}").write_bytes(files[file_format])
     return images, faults
-
-
-def _rendered(figure: Figure, formats: set[str]) -> dict[str, bytes]:
-    buffers = {name: io.BytesIO() for name in sorted(formats)}
-    with warnings.catch_warnings():
-        # A letter that the font lacks shows as a box, which says as much.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        for name, buffer in buffers.items():
-            figure.savefig(buffer, format=name, dpi=_DOTS_PER_INCH)
-    return {name: buffer.getvalue() for name, buffer in buffers.items()}
 
 
 def _earlier_results(folder: Path) -> set[str]:

@@ -11,7 +11,7 @@ from jaxrr.analysis import side_analyses
 from jaxrr.analysis.assessment import assess
 from jaxrr.cli.main import main
 from jaxrr.inputs.bundled import bundled_path
-from jaxrr.report import folder
+from jaxrr.report import drawing, folder
 
 # With Andrew Creek's 17 broods, each of these reuses its compiled programs.
 QUICK = {"sampler": {"draws": 300, "warmup": 200}, "profiles": ["ln_alpha"], "peels": 1}
@@ -68,7 +68,7 @@ def test_a_fit_that_cannot_start_still_gives_a_report(tmp_path):
 
 def test_a_figure_that_breaks_is_left_out_and_named(percentile, tmp_path, monkeypatch):
     broken = folder.FIGURES[0]._replace(draw=lambda _: 1 / 0)
-    monkeypatch.setattr(folder, "FIGURES", (broken, *folder.FIGURES[1:]))
+    monkeypatch.setattr(drawing, "FIGURES", (broken, *folder.FIGURES[1:]))
     with pytest.warns(UserWarning, match="escapement_status could not be drawn"):
         page = folder.write_report(percentile.assessment, tmp_path).read_text(encoding="utf-8")
     assert "escapement_status could not be drawn" in page and page.count("<img") == 1

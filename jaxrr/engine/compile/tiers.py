@@ -31,7 +31,7 @@ _COMPILED_CALL, _COMPILED_ELEMENT = 1e-8, 1e-9
 _COMPILE_NODE, _COMPILE_KERNELS, _COMPILE_OPTIMISER = 0.022, 0.5, 2.5
 _USUAL_GRADIENTS, _USUAL_HESSIANS = 50, 3
 # A loop's end is not known, so it buys early; a batch buys when that repays itself.
-_SHARE_FOR_A_LOOP, _SHARE_IF_STORED = 1 / 4, 1 / 40
+_SHARE_FOR_A_LOOP, _SHARE_IF_STORED = 1 / 2, 1 / 40
 # Past this many seconds an evaluation, fusing saves little and would make Ctrl-C wait.
 _LIGHT_EVALUATION = 2e-3
 _KEPT = 256

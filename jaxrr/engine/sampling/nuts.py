@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ from jaxrr.engine.sampling.target import (
 from jaxrr.errors import ModelError
 
 BLOCK_SIZE = 25
+_MOST_HALVINGS = 12  # of a start's distance from the fit, where the density is not finite
 
 
 @dataclass(frozen=True)
@@ -46,14 +48,41 @@ class _Tuning(NamedTuple):
     acceptance: Any
 
 
-class _Draws(NamedTuple):
+class _State(NamedTuple):
     position: Any
-    gradient: Any
-    values: Any
     density: Any
+    gradient: Any
+    penalty: Any
+    values: Any
+
+
+class _Draws(NamedTuple):
+    state: _State
     divergent: Any
     acceptance: Any
     ln_step: Any
+
+
+def _describing(
+    target: Target, data: Any, inputs: Inputs, geometry: Geometry, softness: Array
+) -> Callable[[Array], tuple[Array, tuple[Array, Array]]]:
+    """From a position to the softened log density; and to the penalty and the parameters."""
+    convert, density = from_coordinates(target, data, inputs), natural_density(target, data, inputs)
+
+    def describe(position: Array) -> tuple[Array, tuple[Array, Array]]:
+        values, log_jacobian = convert(geometry.centre + geometry.root @ position)
+        log_density, penalty = density(values)
+        return log_density + log_jacobian - softness * penalty, (penalty, values)
+
+    return describe
+
+
+@Program
+def _state_at(target: Target, data: Any, position: Array, *given: Any) -> _State:
+    """Apart from the blocks, where a second copy of the model would be slow to compile."""
+    describe = jax.value_and_grad(_describing(target, data, *given), has_aux=True)
+    (density, rest), gradient = describe(position)
+    return _State(position, density, gradient, *rest)
 
 
 @Program
@@ -63,54 +92,37 @@ def _run_block(
     inputs: Inputs,
     geometry: Geometry,
     softness: Array,
-    position: Array,
+    first: _State,
     tuning: _Tuning,
     seed: Array,
 ) -> _Draws:
     from blackjax.mcmc import hmc, nuts
 
-    convert = from_coordinates(task.target, data, inputs)
-    density = natural_density(task.target, data, inputs)
-
-    def describe(position: Array) -> tuple[Array, Array, Array]:
-        values, log_jacobian = convert(geometry.centre + geometry.root @ position)
-        log_density, penalty = density(values)
-        return log_density + log_jacobian - softness * penalty, penalty, values
+    describe = _describing(task.target, data, inputs, geometry, softness)
 
     def softened(position: Array) -> Array:
         return describe(position)[0]
 
-    kernel, unit_mass = nuts.build_kernel(), jnp.ones(position.size)
+    kernel, unit_mass = nuts.build_kernel(), jnp.ones(first.position.size)
 
     def draw(carry: Any, key: Array) -> tuple[Any, _Draws]:
-        state, penalty, values, ln_step = carry
+        state, ln_step = carry
         moving, correcting = jax.random.split(key)
-        proposal, info = kernel(moving, state, softened, jnp.exp(ln_step), unit_mass)
-        # NUTS is reversible for the softened density, so it can propose for the true one.
-        _, new_penalty, new_values = describe(proposal.position)
-        keep = jnp.log(jax.random.uniform(correcting)) < (1 - softness) * (penalty - new_penalty)
-        state, penalty, values = jax.tree.map(
-            lambda new, old: jnp.where(keep, new, old),
-            (proposal, new_penalty, new_values),
-            (state, penalty, values),
+        moved, info = kernel(
+            moving, hmc.HMCState(*state[:3]), softened, jnp.exp(ln_step), unit_mass
         )
+        proposal = _State(*moved, *describe(moved.position)[1])
+        # NUTS is reversible for the softened density, so it can propose for the true one.
+        gain = (1 - softness) * (state.penalty - proposal.penalty)
+        keep = jnp.log(jax.random.uniform(correcting)) < gain
+        state = jax.tree.map(lambda new, old: jnp.where(keep, new, old), proposal, state)
         rate = jnp.nan_to_num(info.acceptance_rate)
         ln_step += tuning.gain * (rate - tuning.acceptance)
-        return (state, penalty, values, ln_step), _Draws(
-            state.position,
-            state.logdensity_grad,
-            values,
-            state.logdensity,
-            info.is_divergent & ~(bool(task.target.form.zero_sums) & _met_a_bound(info)),
-            rate * keep,
-            ln_step,
-        )
+        divergent = info.is_divergent & ~(bool(task.target.form.zero_sums) & _met_a_bound(info))
+        return (state, ln_step), _Draws(state, divergent, rate * keep, ln_step)
 
-    (log_density, (penalty, values)), gradient = jax.value_and_grad(
-        lambda at: ((found := describe(at))[0], found[1:]), has_aux=True
-    )(position)
-    first = (hmc.HMCState(position, log_density, gradient), penalty, values, tuning.ln_step)
-    return lax.scan(draw, first, jax.random.split(jax.random.key(seed), BLOCK_SIZE))[1]
+    keys = jax.random.split(jax.random.key(seed), BLOCK_SIZE)
+    return lax.scan(draw, (first, tuning.ln_step), keys)[1]
 
 
 def _met_a_bound(info: Any) -> Array:
@@ -144,30 +156,37 @@ class Nuts:
         self._generators = chain_generators(seed, chains)
         size = self._geometry.root.shape[1]
         self._ln_steps = [np.log(0.5 * size**-0.25)] * chains
-        self._positions: list[Any] = [rng.standard_normal(size) for rng in self._generators]
+        self._states = [self._first_state(rng.standard_normal(size)) for rng in self._generators]
         self._history: list[list[_Draws]] = [[] for _ in range(chains)]
 
+    def _first_state(self, position: np.ndarray) -> _State:
+        given = (self._inputs, self._geometry, self._softness)
+        for _ in range(_MOST_HALVINGS):
+            state = _state_at(self._task.target, self._data, position, *given, interpreted=True)
+            if np.isfinite(state.density) and np.isfinite(state.gradient).all():
+                return state
+            position = position / 2
+        raise ModelError("The posterior density is not finite near the fit. Check the priors.")
+
     def advance(self, chain: int, gain: float = 0.0) -> Block:
-        for _ in range(12):
-            draws = _run_block(
-                self._task,
-                self._data,
-                self._inputs,
-                self._geometry,
-                self._softness,
-                self._positions[chain],
-                _Tuning(self._ln_steps[chain], gain, self._acceptance),
-                self._generators[chain].integers(2**63),
-            )
-            if np.isfinite(draws.density).all() and np.isfinite(draws.gradient).all():
-                break
-            self._positions[chain] = self._positions[chain] / 2  # it began somewhere impossible
-        else:
-            raise ModelError("The posterior density is not finite near the fit. Check the priors.")
-        self._positions[chain], self._ln_steps[chain] = draws.position[-1], draws.ln_step[-1]
+        draws = _run_block(
+            self._task,
+            self._data,
+            self._inputs,
+            self._geometry,
+            self._softness,
+            self._states[chain],
+            _Tuning(self._ln_steps[chain], gain, self._acceptance),
+            self._generators[chain].integers(2**63),
+        )
+        if not (np.isfinite(draws.state.density).all() and np.isfinite(draws.state.gradient).all()):
+            raise ModelError("The posterior density is infinite somewhere. Check the priors.")
+        self._states[chain] = _State(*(each[-1] for each in draws.state))
+        self._ln_steps[chain] = draws.ln_step[-1]
         if gain:
             self._history[chain].append(draws)
-        return Block(draws.values, float(draws.divergent.mean()), float(draws.acceptance.mean()))
+        divergences, acceptance = float(draws.divergent.mean()), float(draws.acceptance.mean())
+        return Block(draws.state.values, divergences, acceptance)
 
     def warm_up(self, blocks: int, each_chain: EachChain) -> None:
         reshape_after = {round(share * blocks) for share in (0.15, 0.3, 0.5, 0.8)}
@@ -190,7 +209,7 @@ class Nuts:
         It minimises the Fisher divergence from a standard normal, and for a normal posterior is
         exact from few draws, unlike the draws' own covariance.
         """
-        recent = [draws for chain in self._history for draws in chain[1:]]
+        recent = [draws.state for chain in self._history for draws in chain[1:]]
         positions = np.concatenate([draws.position for draws in recent])
         gradients = np.concatenate([draws.gradient for draws in recent])
         mean, ridge = positions.mean(axis=0), 5 * np.eye(positions.shape[1])
@@ -201,7 +220,13 @@ class Nuts:
         root = np.linalg.solve(half, inner)
         centre, old = self._geometry
         self._geometry = Geometry(centre + old @ mean, old @ root)
-        self._positions = [np.linalg.solve(root, position - mean) for position in self._positions]
+        self._states = [
+            state._replace(
+                position=np.linalg.solve(root, state.position - mean),
+                gradient=state.gradient @ root,
+            )
+            for state in self._states
+        ]
         self._history = [[] for _ in self._history]
 
 

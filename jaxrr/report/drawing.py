@@ -1,0 +1,108 @@
+"""Drawing a report's figures, which takes as long as sampling, and so may use a second process."""
+
+from __future__ import annotations
+
+import io
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Set
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import replace
+from typing import IO
+
+from matplotlib.figure import Figure
+
+from jaxrr.analysis.assessment_parts import Assessment
+from jaxrr.report.contents import FIGURES
+
+Files = dict[str, bytes]  # by format
+_DOTS_PER_INCH = 200
+_WORTH_A_PROCESS = 8  # figures
+
+
+@contextmanager
+def drawing(
+    assessment: Assessment, formats: Set[str], in_parallel: bool
+) -> Iterator[Iterator[tuple[str, Files | Exception]]]:
+    """Each figure's name, and its files or what went wrong.
+
+    A second process works back from the last figure until the two meet, so nothing waits for it.
+    """
+    entries = [entry for entry in FIGURES if entry.applies(assessment)]
+    drawn: dict[str, Files] = {}
+
+    def each() -> Iterator[tuple[str, Files | Exception]]:
+        for entry in entries:
+            try:
+                found = drawn.get(entry.name) or _rendered(entry.draw(assessment), formats)
+            except Exception as error:  # one figure must not cost the whole analysis
+                yield entry.name, error
+            else:
+                yield entry.name, found
+
+    shared = in_parallel and len(entries) >= _WORTH_A_PROCESS and (os.cpu_count() or 1) > 1
+    with _second_process(assessment, formats, drawn) if shared else nullcontext():
+        yield each()
+
+
+def _rendered(figure: Figure, formats: Set[str]) -> Files:
+    buffers = {name: io.BytesIO() for name in sorted(formats)}
+    with warnings.catch_warnings():
+        # A letter that the font lacks shows as a box, which says as much.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        if (layout := figure.get_layout_engine()) is not None:
+            # Left to savefig, the layout costs a whole drawing more for each format.
+            figure.set_dpi(_DOTS_PER_INCH)
+            layout.execute(figure)
+            figure.set_layout_engine(None)
+        for name, buffer in buffers.items():
+            figure.savefig(buffer, format=name, dpi=_DOTS_PER_INCH)
+    return {name: buffer.getvalue() for name, buffer in buffers.items()}
+
+
+@contextmanager
+def _second_process(
+    assessment: Assessment, formats: Set[str], drawn: dict[str, Files]
+) -> Iterator[None]:
+    def collect(ours: IO[bytes], theirs: IO[bytes]) -> None:
+        with suppress(Exception):  # the process ends or is stopped, and the rest are drawn here
+            with ours:
+                pickle.dump((replace(assessment, posterior=None), formats), ours)
+            while True:
+                drawn.update(pickle.load(theirs))
+
+    try:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        )
+    except OSError:
+        yield
+        return
+    collector = threading.Thread(target=collect, args=(process.stdin, process.stdout), daemon=True)
+    with process:
+        collector.start()
+        try:
+            yield
+        finally:
+            process.kill()
+            collector.join()
+
+
+def _serve() -> None:
+    assessment, formats = pickle.load(sys.stdin.buffer)
+    for entry in reversed([entry for entry in FIGURES if entry.applies(assessment)]):
+        files = _rendered(entry.draw(assessment), formats)
+        sys.stdout.buffer.write(pickle.dumps({entry.name: files}))
+        sys.stdout.buffer.flush()
+
+
+if __name__ == "__main__":
+    _serve()
