@@ -22,7 +22,7 @@ from jaxrr.analysis.goal_tables import goal_tables
 from jaxrr.analysis.modelling import describe_model, model_for, modelled_years
 from jaxrr.analysis.projection import projection_tables
 from jaxrr.analysis.survey_tables import survey_tables
-from jaxrr.engine import single_blas_thread
+from jaxrr.engine import once_traced, single_blas_thread
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import RunData, SpawnerRecruitData, StockData, SurveyedData, YukonData
 from jaxrr.inputs.draws import labelled_draws
@@ -53,7 +53,7 @@ def assess_by_model(data: StockData, options: Options) -> Assessment:
     for name in options.profiles or ():
         model.spec.quantities.find_one(name)
     description, assumed = describe_model(data, model)
-    options.announce(f"Fitting the {description}; a first run also compiles it")
+    options.announce(f"Fitting the {description}")
     result = fit(model)
     posterior, sampled, side = _sample_and_probe(data, result, convention, options)
 
@@ -145,9 +145,11 @@ def _sample_and_probe(
     pool = ThreadPoolExecutor(1)
     try:
         with single_blas_thread():
-            futures = [pool.submit(contextvars.copy_context().run, job.run) for job in planned]
-            options.announce("Sampling the posterior" + ", and probing the fit" * bool(planned))
-            posterior, findings = _sample(result, options)
+            with once_traced() as traced:
+                pool.submit(traced.wait)
+                futures = [pool.submit(contextvars.copy_context().run, job.run) for job in planned]
+                options.announce("Sampling the posterior" + ", and probing the fit" * bool(planned))
+                posterior, findings = _sample(result, options)
             outcomes = []
             for job, future in zip(planned, futures, strict=True):
                 if not future.done():

@@ -9,6 +9,7 @@ _jax_settings.apply()  # again, for the settings that need JAX imported
 from jaxrr.engine.compile.devices import single_blas_thread, usable_cores  # noqa: E402
 from jaxrr.engine.compile.graph import Cost  # noqa: E402
 from jaxrr.engine.compile.kernels import kernel, run_kernel  # noqa: E402
+from jaxrr.engine.compile.program import once_traced  # noqa: E402
 from jaxrr.engine.fit.rough import rough_minimum  # noqa: E402
 from jaxrr.engine.fit.solve import MAX_EVALUATIONS  # noqa: E402
 from jaxrr.engine.model.likelihood import Likelihood  # noqa: E402
@@ -30,6 +31,7 @@ __all__ = [
     "explaining_mistakes",
     "kernel",
     "observed",
+    "once_traced",
     "rough_minimum",
     "run_kernel",
     "single_blas_thread",

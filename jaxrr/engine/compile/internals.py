@@ -220,8 +220,8 @@ def new_operation(
     return primitive.bind
 
 
-def compile_for(function: Any, examples: Sequence[Any], devices: Sequence[Any], lanes: int) -> Any:
-    """Compile for one device; or, with `lanes`, for that many calls split across the devices."""
+def lower_for(function: Any, examples: Sequence[Any], devices: Sequence[Any], lanes: int) -> Any:
+    """Trace for one device; or, with `lanes`, for that many calls split across the devices."""
     sharding: Any = jax.sharding.make_single_device_sharding(devices[0])
     if lanes:
         # Each device loops on its own, so none waits for another's slowest fit.
@@ -234,9 +234,12 @@ def compile_for(function: Any, examples: Sequence[Any], devices: Sequence[Any], 
     elif devices[0].platform == "cpu":
         function = _in_one_piece(function)
     leading = (lanes,) if lanes else ()
-    lowered = jax.jit(function).lower(
+    return jax.jit(function).lower(
         *(jax.ShapeDtypeStruct(leading + x.shape, x.dtype, sharding=sharding) for x in examples)
     )
+
+
+def compile_for(lowered: Any, devices: Sequence[Any]) -> Any:
     if devices[0].platform != "cpu":
         return lowered.compile()
     try:

@@ -38,6 +38,8 @@ def _compiled(name: str, settings: Any, types: Any, device: Any) -> Any:
         function = functools.partial(KERNELS[name], **dict(settings))
         with activity("Compiling"):
             examples = [jax.ShapeDtypeStruct(*each) for each in types]
-            found = internals.compile_for(function, examples, devices, 0)
+            found = internals.compile_for(
+                internals.lower_for(function, examples, devices, 0), devices
+            )
         cache.store(key, devices, found, internals.serialise)
     return found

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import jax
@@ -20,6 +22,7 @@ from jaxrr.engine.progress import activity
 
 _KEPT_IN_MEMORY = 128
 _RESIDENT_BYTES = 2**16  # a larger array is copied to the device once, and not for every call
+_waiting: ContextVar[threading.Event | None] = ContextVar("waiting", default=None)
 
 
 class Data:
@@ -110,6 +113,8 @@ class Program:
         if (ready := cache.load(name, devices, lambda found: _loaded(found, devices))) is None:
             ready = self._build(call, devices, lanes)
             cache.store(name, devices, ready, _storable if devices else None)
+        elif devices:
+            _traced()
         return ready
 
     def _build(self, call: Any, devices: tuple[Any, ...], lanes: int) -> _Ready:
@@ -136,8 +141,29 @@ class Program:
             return _Ready(Interpreted(internals.record(flat, *data, *given)), *packings, *found)
         examples = [jax.ShapeDtypeStruct(*each) for one in packings for each in one.types]
         with activity("Compiling"):
-            compiled = internals.compile_for(packed, examples, devices, lanes)
+            lowered = internals.lower_for(packed, examples, devices, lanes)
+            _traced()
+            compiled = internals.compile_for(lowered, devices)
         return _Ready(compiled, *packings, *found)
+
+
+@contextmanager
+def once_traced() -> Iterator[threading.Event]:
+    """An event for other threads to wait on, so that their Python does not hold up a compilation.
+
+    It is set when a program has been traced or loaded, and at the latest when the block ends.
+    """
+    token = _waiting.set(event := threading.Event())
+    try:
+        yield event
+    finally:
+        _waiting.reset(token)
+        event.set()
+
+
+def _traced() -> None:
+    if (event := _waiting.get()) is not None:
+        event.set()
 
 
 def _storable(ready: _Ready) -> _Ready:

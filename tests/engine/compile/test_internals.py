@@ -28,7 +28,9 @@ def test_a_refused_option_is_named_and_costs_only_itself():
 def test_compiling_and_reloading_use_nothing_deprecated():
     devices, x = jax.local_devices()[:1], np.arange(3.0)
     with warnings.catch_warnings(action="error"):
-        compiled = internals.compile_for(lambda x: [2 * x], [x], devices, lanes=0)
+        compiled = internals.compile_for(
+            internals.lower_for(lambda x: [2 * x], [x], devices, 0), devices
+        )
         loaded = internals.deserialise(internals.serialise(compiled), devices)
     assert loaded(x)[0].tolist() == [0, 2, 4]
 
