@@ -37,14 +37,15 @@ def jitter(fit: Fit, n: int = 20, *, spread: float = 2.0, seed: int = 0, **batch
     Starts are drawn from the fit's covariance with the SDs multiplied by `spread`, and reflected
     into the bounds. Compare `fits.objective` with the fit's. Other arguments go to `fit_many`.
     """
-    model, root = fit.model, fit.optimum.needed_root()
+    model = fit.model
+    fit.optimum.needed_root()
     lower, upper = model.spec.lower, model.spec.upper
     # An element with no SD still has to move.
     loose = np.where(np.isnan(fit.optimum.sds[: lower.size]), fit.optimum.scales, 0.0)
 
     def scattered(index: int) -> Model:
         noise = np.random.default_rng([seed, index]).standard_normal((2, lower.size))
-        step = spread * (root @ noise[0] + loose * noise[1])
+        step = spread * (fit.optimum.deviations(noise[:1])[0] + loose * noise[1])
         for _ in range(10):
             start = fit.optimum.point + step
             start = np.where(start < lower, 2 * lower - start, start)

@@ -61,13 +61,16 @@ class Graph:
     def __repr__(self) -> str:
         return f"Graph({self.fingerprint})"
 
-    def bind(self, fixed: Sequence[Any], outputs: Sequence[int]) -> Callable[..., list[Any]]:
+    def bind(
+        self, fixed: Sequence[Any], outputs: Sequence[int], moving: np.ndarray | None = None
+    ) -> Callable[..., list[Any]]:
         """The chosen outputs as a function of the first inputs, given the last ones.
 
         Whatever depends only on the fixed arrays is computed here and now, so that it stays
-        outside any loop that calls the result.
+        outside any loop that calls the result. With `moving`, every input is given, and the result
+        is a function of new values for the first, which differ only at the marked elements.
         """
-        body = needed(self.body, outputs)
+        body = needed(self.body if moving is None else _read_twice(self.body, moving), outputs)
         split = len(body.inputs) - len(fixed)
         varying = set(body.inputs[:split])
         known = body.constants | dict(zip(body.inputs[split:], fixed, strict=True))
@@ -94,6 +97,26 @@ class Graph:
         rest = {n: value for n, value in body.constants.items() if n not in real}
         opened = replace(body, constants=rest, inputs=[*body.inputs, *real])
         return Graph(opened), tuple(real.values())
+
+
+def _read_twice(body: Body, moving: np.ndarray) -> Body:
+    """With one more input, ahead of the first, for the pieces of that which hold what moves."""
+    vector, types, nodes = body.inputs[0], list(body.types), []
+
+    def like(number: int) -> int:
+        types.append(types[number])
+        return len(types) - 1
+
+    again = like(vector)
+    for node in body.nodes:
+        if node.name == "split" and node.inputs == [vector]:
+            pieces = np.split(moving, np.cumsum(node.settings["sizes"])[:-1])
+            pairs = list(zip(node.outputs, map(np.any, pieces), strict=True))
+            nodes.append(replace(node, outputs=[like(n) if moves else n for n, moves in pairs]))
+            node = replace(node, outputs=[n if moves else like(n) for n, moves in pairs])
+        nodes.append(replace(node, inputs=[again if n == vector else n for n in node.inputs]))
+    outputs = [again if number == vector else number for number in body.outputs]
+    return Body(types, body.constants, [again, *body.inputs], outputs, nodes)
 
 
 def _run(node: Node, values: dict[int, Any]) -> None:

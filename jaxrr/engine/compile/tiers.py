@@ -29,7 +29,7 @@ class Tier(enum.IntEnum):
 _NUMPY_CALL, _NUMPY_ELEMENT, _OPTIMISER_STEP = 1.5e-6, 1.5e-9, 4e-4
 _COMPILED_CALL, _COMPILED_ELEMENT = 1e-8, 1e-9
 _COMPILE_NODE, _COMPILE_KERNELS, _COMPILE_OPTIMISER = 0.022, 0.5, 2.5
-_USUAL_GRADIENTS, _USUAL_HESSIANS = 50, 3
+_USUAL_GRADIENTS, _USUAL_HESSIANS, _USUAL_COLOURS = 50, 3, 20
 # A loop's end is not known, so it buys early; a batch buys when that repays itself.
 _SHARE_FOR_A_LOOP, _SHARE_IF_STORED = 1 / 2, 1 / 40
 # Past this many seconds an evaluation, fusing saves little and would make Ctrl-C wait.
@@ -54,17 +54,20 @@ class Ledger:
         self.key, self._fusable, self._spent, self._noted = repr(key), fusable, 0.0, False
         # A gradient is about three evaluations, and its derivative twice that.
         gradient = 3 * (cost.steps * _NUMPY_CALL + cost.elements * _NUMPY_ELEMENT)
-        hessian = 2 * gradient + 6 * size * cost.elements * _NUMPY_ELEMENT
+        hessian = (
+            2 * gradient
+            + 6 * min(size, _USUAL_COLOURS if random else size) * cost.elements * _NUMPY_ELEMENT
+        )
         compiled = 3 * (cost.steps * _COMPILED_CALL + cost.elements * _COMPILED_ELEMENT)
         kernels = _COMPILE_KERNELS + cost.nodes * _COMPILE_NODE
         numpy, python = Rates(gradient + _OPTIMISER_STEP, hessian), Rates(_OPTIMISER_STEP, 0.0)
         self._prices = {Tier.COMPILED: kernels, Tier.FUSED: _COMPILE_OPTIMISER + 1.5 * kernels}
         self._light, self._nested = compiled < _LIGHT_EVALUATION, random > 0
         if random:  # each evaluation is a minimisation, and each Hessian many evaluations
-            inner = numpy.of(6, 4), python.of(12)
+            inner = numpy.of(6, 4), python.of(1)
             numpy, python = (Rates(each, 2 * (size - random) * each) for each in inner)
-            self._prices = {Tier.COMPILED: 3.5 * kernels, Tier.FUSED: 6 * self._prices[Tier.FUSED]}
-            self._light = compiled * size < 10 * _LIGHT_EVALUATION
+            self._prices = {Tier.COMPILED: 3.5 * kernels, Tier.FUSED: 3 * self._prices[Tier.FUSED]}
+            self._light = _USUAL_COLOURS * compiled < _LIGHT_EVALUATION
         self._rates = {Tier.INTERPRETED: numpy, Tier.COMPILED: python, Tier.FUSED: Rates(0, 0)}
         cheaper = numpy.of() < 1.5 * self._prices[Tier.COMPILED]  # compiled code is not free to run
         self.first = self._tier = Tier.INTERPRETED if cheaper else Tier.COMPILED

@@ -101,6 +101,7 @@ def _gradient(found: Evidence) -> Finding:
         return OK, f"Within {max(distance.max(), 1e-12):.0e} SD of the optimum."
     if falling:
         distance = np.abs(solution.gradient) * np.linalg.norm(solution.root, axis=1)
+        distance = found.spec.form.parts.widened(distance)
     worst = np.argsort(-np.nan_to_num(distance, nan=np.inf))[:3]
     advice = (
         "It ran out of evaluations: allow more, or start closer."
@@ -144,7 +145,8 @@ def _hessian(found: Evidence) -> Finding:
     if solution is None or covariance is None:
         return None
     if not np.isfinite(solution.curvature.sum()):
-        names = layout.listing(np.flatnonzero(~np.isfinite(solution.curvature.diagonal())))
+        broken = found.spec.form.parts.widened(~np.isfinite(solution.curvature.diagonal()))
+        names = layout.listing(np.flatnonzero(broken))
         return FAILED, f"The second derivatives are not finite for {names}."
     if not covariance.flat_members:
         return OK, "The data determine every parameter."

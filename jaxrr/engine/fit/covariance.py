@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxrr.engine.fit.curvature import DIFFERENCED, EXACT, Curvature, Neighbourhood
 from jaxrr.engine.fit.solve import MAX_EVALUATIONS, Solution, Solver
+from jaxrr.engine.laplace.conditional import Conditional
 from jaxrr.engine.model.specification import Settings
 from jaxrr.engine.optimise.stopping import CONVERGED, OUT_OF_EVALUATIONS, STALLED
 
@@ -24,7 +25,10 @@ _TAKES_PART = 0.05  # in a flat direction, beside its largest part, in condition
 
 
 class Covariance(NamedTuple):
-    root: np.ndarray  # root @ root.T is the covariance of the parameters
+    """Its arrays have a row for each parameter."""
+
+    root: np.ndarray  # root @ root.T is their covariance, apart from the conditional one
+    conditional: Conditional | None
     flat: np.ndarray  # a column for each direction that the data do not determine
     flat_members: list[np.ndarray]  # the elements that take part in each of those
     running: list[bool]  # whether the optimum along each is at infinity
@@ -93,9 +97,9 @@ def _is_regular(solver: Solver, solution: Solution, on_bound: np.ndarray, root: 
     free = (solution.slope != 0) & ~on_bound
     whitened = precision.probe * free * np.where(np.sin(np.arange(free.size) ** 2) > 0, 1.0, -1.0)
     step = root @ whitened
-    if not np.all(solution.settings.room(solution.values + step)[free] > 0):
+    if not np.all(solution.limits.room(solution.point + step)[free] > 0):
         return False
-    value, gradient = solver.evaluate(solution, solution.values + step)
+    value, gradient = solver.evaluate(solution, solution.point + step)
     error = np.abs((gradient - solution.natural) @ root - whitened).max()
     unexplained = abs(value - solution.objective - (gradient + solution.natural) @ step / 2)
     return bool(error < _PROBE_ERROR * precision.probe and unexplained < _PROBE_NOISE)
@@ -110,6 +114,8 @@ def _examined(solver: Solver, solution: Solution) -> tuple[Solution, Covariance]
             break
         if (values := _newton_step(near, curvature.basis)) is None:
             break
+        if (parts := solver.spec.form.parts).runs:
+            values = parts.joined(values, parts.effects(solution.values))
         moved = solver.solve(
             solver.spec.in_last_phase(solution.settings, values), max_evaluations=0
         )
@@ -145,8 +151,8 @@ def _with_flat(
     root[:, np.flatnonzero(basis.any(axis=1))] = basis
     found = _completed(solver, near.solution, root, on_bound)
     return found._replace(
-        flat=near.solution.mode.follow(flat) if near.solution.mode else flat,
-        flat_members=[np.flatnonzero(column) for column in takes_part.T],
+        flat=found.conditional.follow(flat) if found.conditional else flat,
+        flat_members=list(map(np.flatnonzero, solver.spec.form.parts.widened(takes_part.T))),
         running=curvature.running[held].tolist(),
         downhill=curvature.downhill,
     )
@@ -159,15 +165,18 @@ def _completed(
     settings, variance = solution.settings, _row_squares(root)
     step = np.abs(root @ (solution.natural @ root))
     distance = step / np.sqrt(np.where(variance > 0, variance, np.inf))
-    if solution.mode:
-        root = solution.mode.follow(root) + solution.mode.root
+    if conditional := solver.conditional(solution):
+        widened = solver.spec.form.parts.widened
+        root, on_bound, distance = conditional.follow(root), widened(on_bound), widened(distance)
     if solver.spec.form.zero_sums:
         root = solver.spec.form.complete_rows(root, settings.dependent)
         touching = (
             settings.room(solution.values) <= CLOSE_ENOUGH * np.sqrt(_row_squares(root)) + 1e-9
         )
         on_bound = on_bound | (settings.dependent & touching)
-    return Covariance(root, np.zeros((len(root), 0)), [], [], False, on_bound, distance)
+    return Covariance(
+        root, conditional, np.zeros((len(root), 0)), [], [], False, on_bound, distance
+    )
 
 
 def _row_squares(matrix: np.ndarray) -> np.ndarray:
@@ -176,7 +185,8 @@ def _row_squares(matrix: np.ndarray) -> np.ndarray:
 
 def _on_bound(solver: Solver, solution: Solution) -> np.ndarray:
     """Pressed against a bound, or within a thousandth of an SD of one."""
-    settings, values = solution.settings, solution.values
+    settings, values = solution.limits, solution.point
+    first = solver.spec.form.parts.fixed(solver.spec.settings.start)
     own, room = np.abs(solution.curvature.diagonal()), settings.room(values)
     near = (settings.phase > 0) & (room < _NEAR_BOUND * (settings.upper - settings.lower))
     touching = (own > 0) & (
@@ -184,9 +194,7 @@ def _on_bound(solver: Solver, solution: Solution) -> np.ndarray:
     )
     found = near & (touching | (solution.bend > _PRESSED * own))
     # A runaway's SD dwarfs the way back to its bound, but the objective there is far higher.
-    for index in np.flatnonzero(
-        found & (room > _ARRIVED * settings.room(solver.spec.settings.start))
-    ):
+    for index in np.flatnonzero(found & (room > _ARRIVED * settings.room(first))):
         moved = values.copy()
         moved[index] += (nearer_bounds(settings, values)[index] - values[index]) * (1 - _ARRIVED)
         found[index] = not solver.evaluate(solution, moved)[0] > solution.objective + CLOSE_ENOUGH
@@ -199,15 +207,17 @@ def nearer_bounds(settings: Settings, values: np.ndarray) -> np.ndarray:
     )
 
 
-def scales(solution: Solution) -> np.ndarray:
+def scales(solution: Solution, conditional: Conditional | None) -> np.ndarray:
     """The step at which the objective would rise by about ½, given its slope and curvature."""
     curvature = np.abs(solution.curvature.diagonal()) / solution.slope**2
     curvature, pull = np.where(np.isnan(curvature), 0.0, curvature), np.abs(solution.natural)
-    if solution.mode:
+    if conditional:
         # Where the Laplace approximation has broken down, the joint Hessian still stands.
         joint = (solution.slope == 0) | (solution.status != CONVERGED)
-        curvature = np.where(joint, np.abs(solution.mode.hessian.diagonal()), curvature)
-        pull = np.where(joint, 0.0, pull)
+        curvature = np.where(joint, np.abs(conditional.response.own), curvature)
+        of_effects = conditional.structure.scales(solution.mode.factor) ** -2.0
+        curvature = conditional.parts.joined(curvature, of_effects)
+        pull = conditional.parts.widened(np.where(joint, 0.0, pull))
     step = 1 / (pull + np.sqrt(pull**2 + curvature))
     most = (solution.settings.upper - solution.settings.lower) / 10
     unknown = np.maximum(np.abs(solution.values), 1.0) / 10

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrr.engine.fit.solve import Solution, Solver, problem_of
+from jaxrr.engine.fit.solve import Solution, Solver
 from jaxrr.engine.optimise.newton import DIFFERENCE_STEP
 from jaxrr.engine.optimise.problem import central_differences
 
@@ -49,9 +49,8 @@ class Neighbourhood:
     """The objective of the fixed effects around a solution, on their own scale."""
 
     def __init__(self, solver: Solver, solution: Solution) -> None:
-        self.solution, self.settings, self.point = solution, solution.settings, solution.values
-        self.problem = problem_of(solver.evaluator(self.settings.dependent), self.settings)
-        self.stage = solver.last_stage(self.settings)
+        self.solution, self.settings, self.point = solution, solution.limits, solution.point
+        self.problem, self.stage = solver.problem(solution), solver.last_stage(solution.settings)
         self.precision = DIFFERENCED if solver.spec.form.random else EXACT
         self.moving = solution.slope != 0
         slope = np.where(self.moving, solution.slope, 1.0)

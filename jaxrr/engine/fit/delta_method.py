@@ -35,7 +35,10 @@ def report(solver: Solver, solution: Solution, found: Covariance | None, with_sd
 
 def _with_sds(solver: Solver, solution: Solution, found: Covariance) -> tuple[np.ndarray, ...]:
     evaluator, size = solver.evaluator(solution.settings.dependent), solution.values.size
-    values, terms, variances = evaluator.variances(solution.values, found.root.T)
+    if found.conditional:
+        values, terms, variances = found.conditional.variances(evaluator, found.root)
+    else:
+        values, terms, variances = evaluator.variances(solution.values, found.root.T)
     unknown = ~np.isfinite(values) | (not np.isfinite(solution.curvature.sum()))
     unknown[:size] |= found.on_bound
     if found.flat.size:
@@ -45,7 +48,7 @@ def _with_sds(solver: Solver, solution: Solution, found: Covariance) -> tuple[np
         exact = (variances == 0) & ~unknown
         exact[:size] &= ~solver.spec.fixed
         if exact.any():
-            bounded = np.eye(size)[found.on_bound]
+            bounded = 1.0 * (np.flatnonzero(found.on_bound)[:, None] == np.arange(size))
             unknown |= exact & (evaluator.variances(solution.values, bounded)[2] != 0)
     return values, terms, np.where(unknown, np.nan, np.sqrt(variances))
 

@@ -12,7 +12,8 @@ from jaxrr.engine.fit.covariance import covariance, scales
 from jaxrr.engine.fit.delta_method import report
 from jaxrr.engine.fit.result import Fit, Optimum, Request
 from jaxrr.engine.fit.rivals import best_of_rivals
-from jaxrr.engine.fit.solve import MAX_EVALUATIONS, Solution, Solver, problem_of
+from jaxrr.engine.fit.solve import MAX_EVALUATIONS, Solution, Solver, blas_threads_for
+from jaxrr.engine.model.derivatives import UNCONSTRAINED
 from jaxrr.engine.model.model import Model
 from jaxrr.engine.optimise.lbfgs import Descent, minimise_by_lbfgs
 from jaxrr.engine.optimise.newton import Region
@@ -52,9 +53,9 @@ def fit(
 def fit_quietly(model: Model, request: Request) -> Fit:
     solver, settings = Solver(model.spec), model.spec.settings
     doing = activity(lambda: f"Fitting {model.name}: {solver.evaluations} evaluations")
-    with doing, np.errstate(all="ignore"):
+    with doing, np.errstate(all="ignore"), blas_threads_for(model.spec):
         if request.optimizer == "lbfgs":
-            problem = problem_of(solver.evaluator(settings.dependent), settings)
+            problem = solver.evaluator(settings.dependent).problem(UNCONSTRAINED)
             last, budget = int(solver.last_stage(settings).phase), request.max_evaluations
             descent = minimise_by_lbfgs(problem, Region(*settings[:4]), last, budget)
             solver.charge(descent.evaluations)
@@ -92,10 +93,11 @@ def conclude(model: Model, request: Request, solver: Solver, solution: Solution)
         solution=solution,
         covariance=found,
     )
-    optimum = _optimum(request, solver, evidence, sds, scales(solution))
+    conditional = found.conditional if found else solver.conditional(solution)
+    optimum = _optimum(request, solver, evidence, sds, scales(solution, conditional))
     if found is not None:
         root = found.root if request.standard_errors else None
-        optimum = optimum._replace(root=root, guide=solution.guide)
+        optimum = optimum._replace(root=root, conditional=conditional, guide=solution.guide)
     return Fit(model, int(solution.evaluations), float(np.abs(solution.gradient).max()), optimum)
 
 

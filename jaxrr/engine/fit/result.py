@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrr.engine.fit.checks import FAILED, OK, Check
+from jaxrr.engine.laplace.conditional import Conditional
 from jaxrr.engine.model.evaluator import Evaluator
 from jaxrr.engine.model.model import Model
 from jaxrr.engine.model.parameters import Layout
@@ -39,6 +40,7 @@ class Optimum(NamedTuple):
     request: Request
     is_first_tier: bool
     root: np.ndarray | None = None  # root @ root.T is the parameters' covariance
+    conditional: Conditional | None = None  # apart from this, if there are random effects
     guide: np.ndarray | None = None  # a root of the optimiser's inverse Hessian, for neighbours
 
     @property
@@ -62,6 +64,22 @@ class Optimum(NamedTuple):
                 "from starts where the objective is finite."
             )
         return self.root
+
+    def deviations(self, noise: np.ndarray) -> np.ndarray:
+        """Rows of standard normal numbers, as deviations with the parameters' covariance."""
+        root, given = self.needed_root(), self.conditional
+        if given is None:
+            return noise @ root.T
+        fixed = given.parts.fixed(noise * ~given.parts.is_random)
+        return fixed @ root.T + given.deviations(given.parts.effects(noise))
+
+    def loadings(self, rows: np.ndarray) -> np.ndarray:
+        """The transpose of that: how each row's combination of the parameters follows the noise."""
+        root, given = self.needed_root(), self.conditional
+        if given is None:
+            return rows @ root
+        whitened = given.structure.whiten(given.mode.factor, given.parts.effects(rows).T)
+        return given.parts.joined(rows @ root, whitened.T)
 
     def inherited(self) -> Check | None:
         """The check that whatever is made from an untrusted fit carries on."""
@@ -102,8 +120,8 @@ class Fit:
     @property
     def n_parameters(self) -> int:
         """How many values were free to vary, random effects aside."""
-        phase, random = self.optimum.settings.phase, list(self.model.spec.form.random)
-        return int(np.count_nonzero(phase) - np.count_nonzero(phase[random]))
+        random = self.model.spec.form.parts.is_random
+        return int(np.count_nonzero(self.optimum.settings.phase[~random]))
 
     @property
     def aic(self) -> float:
@@ -154,7 +172,10 @@ class Fit:
         """The covariance of any parameters and derived quantities; by default the parameters'."""
         layout = self.model.spec.quantities
         rows = layout.find_all(self.model.parameters if names is None else names)
-        loadings = np.where(np.isnan(self.optimum.sds[rows, None]), np.nan, self._loadings[rows])
+        loadings = self._loadings[rows]
+        if given := self.optimum.conditional:
+            loadings = np.hstack([loadings, given.loadings(self._evaluator(), rows)])
+        loadings = np.where(np.isnan(self.optimum.sds[rows, None]), np.nan, loadings)
         labels = [layout.names[row] for row in rows]
         return pd.DataFrame(loadings @ loadings.T, index=labels, columns=labels)
 
@@ -166,8 +187,10 @@ class Fit:
 
     @cached_property
     def _loadings(self) -> np.ndarray:
-        evaluator = Evaluator(self.model.spec, self.optimum.settings.dependent)
-        return evaluator.loadings(self.optimum.point, self.optimum.needed_root().T).T
+        return self._evaluator().loadings(self.optimum.point, self.optimum.needed_root().T).T
+
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self.model.spec, self.optimum.settings.dependent)
 
 
 @lru_cache(maxsize=16)

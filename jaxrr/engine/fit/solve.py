@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +15,12 @@ from jaxrr.engine.compile.flow import xp
 from jaxrr.engine.compile.program import Program
 from jaxrr.engine.compile.tiers import Tier
 from jaxrr.engine.fit.noise import away_from_noise
-from jaxrr.engine.laplace.marginal import first_mode, marginal_problem
+from jaxrr.engine.laplace.conditional import Conditional
+from jaxrr.engine.laplace.discovery import is_complete, marginal_of
+from jaxrr.engine.laplace.marginal import Marginal
 from jaxrr.engine.model.derivatives import UNCONSTRAINED, Constraint, Derivatives, Task
 from jaxrr.engine.model.evaluator import Evaluator, explaining_derivatives, ledger_of, width_for
+from jaxrr.engine.model.parts import Parts
 from jaxrr.engine.model.specification import Settings, Specification
 from jaxrr.engine.optimise.bounds import to_bounded
 from jaxrr.engine.optimise.cholesky import LAPACK_SIZE
@@ -30,7 +35,9 @@ _LAPLACE_TOLERANCE = 1e-9
 
 
 class Solution(NamedTuple):
-    values: Any
+    """Its gradients and matrices are of the fixed effects alone."""
+
+    values: Any  # of all the parameters
     objective: Any  # the constraint's cost included
     penalty: Any
     constrained: Any  # the constrained elements' values
@@ -47,35 +54,31 @@ class Solution(NamedTuple):
     hessians: Any
     mode: Any  # a laplace.Mode, or () without random effects
     settings: Any = None  # those it ended with, which may name other dependent elements
+    point: Any = None  # the fixed effects' part of the values
+    limits: Any = None  # and of the settings
+    marginal: Marginal | None = None
 
 
-def problem_of(
-    derivatives: Derivatives | Evaluator, settings: Settings, constraint: Constraint = UNCONSTRAINED
-) -> Problem:
-    """The objective of the fixed effects."""
-    problem = derivatives.problem(constraint)
-    if not (random := derivatives.task.form.random):
-        return problem
-    joint = derivatives.problem(UNCONSTRAINED) if constraint.target.size else problem
-    other = problem if constraint.target.size else None
-    free = settings.phase > 0
-    return marginal_problem(joint, other, derivatives.trace_gradient(), np.array(random), free)
+def _of_fixed_effects(parts: Parts, settings: Settings) -> Settings:
+    if not parts.runs:
+        return settings
+    return Settings(*map(parts.fixed, settings._replace(phase=settings.phase * ~parts.is_random)))
 
 
 def _solve(
     derivatives: Derivatives | Evaluator,
+    marginal: Marginal | None,
     problem: Problem,
     settings: Settings,
     controls: Controls,
     guide: Any,
     constraint: Constraint,
 ) -> Solution:
-    start, lower, upper, phase, _ = settings
-    random = derivatives.task.form.random
-    region = Region(start, lower, upper, phase * ~np.isin(np.arange(start.size), random))
-    state = minimise(problem, region, guide, first_mode(start) if random else (), controls)
-    point = state.point
-    values = point.memory.constrained if random else region.values(point.free)
+    region = Region(*_of_fixed_effects(derivatives.task.form.parts, settings)[:4])
+    memory = marginal.first_mode(settings.start) if marginal else ()
+    state = minimise(problem, region, guide, memory, controls)
+    point, (_, lower, upper, _) = state.point, region
+    values = point.memory.constrained if marginal else region.values(point.free)
     return Solution(
         values=values,
         objective=point.value,
@@ -98,8 +101,16 @@ def _solve(
 
 @Program
 def fused_solve(task: Task, data: Any, settings: Settings, *rest: Any) -> Solution:
+    if task.form.random:
+        marginal = Marginal.traced(task, data, settings.dependent, settings.phase > 0)
+        return _solve(marginal.joint, marginal, marginal.problem(rest[-1]), settings, *rest)
     derivatives = Derivatives(task, data, settings.dependent)
-    return _solve(derivatives, problem_of(derivatives, settings, rest[-1]), settings, *rest)
+    return _solve(derivatives, None, derivatives.problem(rest[-1]), settings, *rest)
+
+
+def blas_threads_for(spec: Specification) -> AbstractContextManager[None]:
+    """One thread, where there are enough random effects for LAPACK to be called."""
+    return single_blas_thread() if len(spec.form.random) >= LAPACK_SIZE else nullcontext()
 
 
 class Solver:
@@ -120,16 +131,21 @@ class Solver:
         phase = max(settings.phase.max(), np.int64(self.spec.form.last_phase))
         return Stage(phase, np.float64(weight))
 
-    def evaluate(self, near: Solution, values: np.ndarray) -> tuple[float, np.ndarray]:
+    def problem(self, near: Solution) -> Problem:
+        """The objective of the fixed effects."""
+        return (near.marginal or self.evaluator(near.settings.dependent)).problem(UNCONSTRAINED)
+
+    def evaluate(self, near: Solution, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The objective and its gradient at other values of the fixed effects."""
-        settings = near.settings
-        if self.spec.form.random and self.tier == Tier.FUSED:
-            there = self.spec.in_last_phase(settings, values)
-            found = self.solve(there, max_evaluations=0, verify=False)
-            return found.objective, found.natural
-        problem = problem_of(self.evaluator(settings.dependent), settings)
-        value, _, gradient, _ = problem.evaluate(values, self.last_stage(settings), near.mode)
+        stage = self.last_stage(near.settings)
+        value, _, gradient, _ = self.problem(near).evaluate(point, stage, near.mode)
         return value, np.where(near.slope != 0, gradient, 0.0)
+
+    def conditional(self, solution: Solution) -> Conditional | None:
+        if (marginal := solution.marginal) is None:
+            return None
+        mode = solution.mode
+        return Conditional(marginal.structure, self.spec.form.parts, mode, marginal.response(mode))
 
     def solve(
         self,
@@ -149,13 +165,14 @@ class Solver:
         for _ in range(2 * len(spec.form.zero_sums) + 3):
             limits = np.float64(tolerance), np.int64(max_evaluations), np.bool_(verify)
             controls = Controls(*limits, np.bool_(guide is not None), self.last_stage(settings))
-            guide = np.zeros((spec.layout.size,) * 2) if guide is None else guide
-            if self.tier == Tier.FUSED and not wary:
-                solution = self._fused(settings, controls, guide, constraint)
-            else:
-                solution = self._stepwise(settings, controls, guide, constraint, wary)
+            solution = self._minimised(settings, controls, guide, constraint, wary)
             values = spec.form.complete_rows(solution.values.copy(), settings.dependent)
-            solution = solution._replace(values=values, settings=settings)
+            solution = solution._replace(
+                values=values,
+                settings=settings,
+                point=spec.form.parts.fixed(values),
+                limits=_of_fixed_effects(spec.form.parts, settings),
+            )
             if not settings.strays(values).any():
                 break
             held, guide = (settings.phase == 0) & ~settings.dependent, None
@@ -166,21 +183,44 @@ class Solver:
         """Count work that was done with the evaluator alone."""
         self._ledger.charge(self.tier, evaluations, 0, math.inf)
 
-    def _fused(self, *arguments: Any) -> Solution:
+    def _minimised(
+        self, settings: Settings, controls: Controls, guide: Any, constraint: Constraint, wary: bool
+    ) -> Solution:
+        if guide is None:
+            guide = np.zeros((self.spec.form.parts.fixed(settings.start).size,) * 2)
+        arguments = settings, controls, guide, constraint
+        run = self._fused if self.tier == Tier.FUSED and not wary else partial(self._stepwise, wary)
+        if not self.spec.form.random:
+            return run(None, *arguments)
+        evaluator, free = self.evaluator(settings.dependent), settings.phase > 0
+        with np.errstate(all="ignore"), blas_threads_for(self.spec):
+            while True:  # each time round, the pattern has grown
+                solution = run(marginal := marginal_of(evaluator, free), *arguments)
+                if is_complete(evaluator, free, solution.mode):
+                    return solution._replace(marginal=marginal)
+
+    def _fused(self, marginal: Any, *arguments: Any) -> Solution:
         spec = self.spec
         task = Task(spec.form, self._constrained, width_for(spec, Tier.FUSED))
         with explaining_derivatives(spec):
-            solution = fused_solve(task, spec.data, *arguments)
+            solution = fused_solve(task, (marginal or spec).data, *arguments)
         self._ledger.note_stored()
         return solution
 
     def _stepwise(
-        self, settings: Settings, controls: Controls, guide: Any, constraint: Constraint, wary: bool
+        self,
+        wary: bool,
+        marginal: Marginal | None,
+        settings: Settings,
+        controls: Controls,
+        guide: Any,
+        constraint: Constraint,
     ) -> Solution:
         evaluator, begun = self.evaluator(settings.dependent), time.perf_counter()
-        problem = problem_of(evaluator, settings, constraint)
+        problem = (marginal or evaluator).problem(constraint)
         if wary:
-            problem = away_from_noise(problem, settings.phase > 0)
+            moving = _of_fixed_effects(self.spec.form.parts, settings).phase > 0
+            problem = away_from_noise(problem, moving)
 
         def counted(*arguments: Any) -> Evaluation:
             self.evaluations += 1
@@ -190,7 +230,7 @@ class Solver:
         threads = single_blas_thread(with_scipy=settings.start.size >= LAPACK_SIZE)
         with np.errstate(all="ignore"), threads:
             watched = problem._replace(evaluate=counted)
-            solution = _solve(evaluator, watched, settings, controls, guide, constraint)
+            solution = _solve(evaluator, marginal, watched, settings, controls, guide, constraint)
         work = int(solution.evaluations), int(solution.hessians)
         self._ledger.charge(self.tier, *work, time.perf_counter() - begun)
         return solution

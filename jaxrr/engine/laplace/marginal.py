@@ -1,98 +1,153 @@
 """Random effects integrated out by the Laplace approximation (Skaug and Fournier 2006).
 
 The marginal objective is f(θ, û) + ½ ln det H − (n/2) ln 2π, where û minimises f and H is its
-Hessian by the n random effects. The gradient is exact. As in ADMB and TMB, the Hessian of the
-marginal objective comes from differences of that gradient.
+Hessian by the n random effects. The gradient is exact, and needs the inverse of H only where H has
+entries (Kristensen et al. 2016). As in ADMB and TMB, the Hessian of the marginal objective comes
+from differences of that gradient.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxrr.engine.compile.flow import xp
-from jaxrr.engine.optimise.newton import Region, State, minimise
+from jaxrr.engine.compile.program import Data, Program
+from jaxrr.engine.laplace.effects import EffectDerivatives, EffectEvaluator, directions_together
+from jaxrr.engine.laplace.factor import Factor, Structure
+from jaxrr.engine.laplace.mode import find_constrained_mode, find_mode
+from jaxrr.engine.model.derivatives import UNCONSTRAINED, Constraint, Derivatives, Task
+from jaxrr.engine.model.evaluator import Evaluator, Kernel, explaining_derivatives
 from jaxrr.engine.optimise.problem import Evaluation, Problem, Stage
-from jaxrr.engine.optimise.stopping import Controls
-
-# The determinant moves in step with any error in the mode, so that is found almost exactly.
-_INNER_TOLERANCE, _INNER_EVALUATIONS = 1e-19, 600
-_AT_THE_MODE = 1e-10  # the squared Newton step that is good enough, if rounding allows no better
 
 
 class Mode(NamedTuple):
     """The random effects at their optimum for given fixed effects."""
 
     values: Any  # all the parameters
-    hessian: Any  # of the joint objective, by all the parameters
-    root: Any  # root @ root.T is the inverse of the random effects' block
+    stage: Stage
+    factor: Factor
     correction: Any  # the marginal objective minus the joint one
     constrained: Any  # the values again, with the random effects moved by a profile's constraint
 
-    def follow(self, shift: Any) -> Any:
-        """A small shift of the fixed effects, with the matching shift of the random effects."""
-        return shift - self.root @ (self.root.T @ (self.hessian @ shift))
+
+class Response(NamedTuple):
+    """How a mode answers to each fixed effect."""
+
+    shifts: Any  # of the effects, in a column for each
+    own: Any  # the joint objective's curvature
+    left: Any  # and what is left of that when the effects have moved
 
 
-def first_mode(values: Any) -> Mode:
-    empty = xp.zeros((values.size, values.size))
-    return Mode(values, empty, empty, xp.zeros(()), values)
+class Marginal:
+    """The objective of the fixed effects. `free` marks the parameters that are not held."""
 
-
-def marginal_problem(
-    joint: Problem,
-    constrained: Problem | None,
-    trace_gradient: Callable[[Any, Stage, Any], Any],
-    random: np.ndarray,
-    free: Any,
-) -> Problem:
-    """The marginal objective, of `constrained` in place of `joint` if that is given.
-
-    A profile's constraint moves the random effects but leaves the determinant as it was. The
-    profile of a quantity that depends on them then allows for their variance, as its SD does.
-    `trace_gradient` is that of Σ rᵀ H r over rows r, with the rows held still.
-    """
-    size = free.size
-    integrated = free & np.isin(np.arange(size), random)
-    unbounded = xp.full(size, np.inf)
-    assert joint.hessian_products is not None
-    hessian_products = joint.hessian_products
-
-    def find_mode(problem: Problem, start: Any, stage: Stage, root: Any) -> tuple[State, Any, Any]:
-        region = Region(start, -unbounded, unbounded, integrated * stage.phase)
-        controls = Controls(
-            _INNER_TOLERANCE, _INNER_EVALUATIONS, xp.array(True), xp.any(root != 0), stage
+    def __init__(self, joint: Derivatives | Evaluator, structure: Structure, free: Any) -> None:
+        self.joint, self.structure, self._parts = joint, structure, joint.task.form.parts
+        self.effects: EffectDerivatives | EffectEvaluator = (
+            EffectEvaluator(joint)
+            if isinstance(joint, Evaluator)
+            else EffectDerivatives(joint, directions_together(joint.task))
         )
-        state = minimise(problem, region, root, (), controls)
-        remaining = xp.sum((state.point.gradient @ state.factor.root) ** 2)
-        found = (state.factor.shift == 0) & (remaining < _AT_THE_MODE)
-        return state, xp.where(integrated, state.point.free, start), found
+        self.free, self._integrated = free, self._parts.effects(free)
 
-    def evaluate(values: Any, stage: Stage, last: Mode) -> Evaluation:
-        state, at_mode, found = find_mode(
-            joint, xp.where(integrated, last.values, values), stage, last.root
+    @staticmethod
+    def traced(task: Task, data: Any, dependent: Any, free: Any) -> Marginal:
+        """Inside a program whose data are a model's, followed by a structure's."""
+        split = len(data) - Structure.ARRAYS
+        return Marginal(Derivatives(task, data[:split], dependent), Structure(data[split:]), free)
+
+    def first_mode(self, values: Any) -> Mode:
+        stage = Stage(xp.array(0), xp.zeros(()))
+        return Mode(values, stage, self.structure.blank(), xp.zeros(()), values)
+
+    def problem(self, constraint: Constraint = UNCONSTRAINED) -> Problem:
+        """A profile's constraint moves the random effects but leaves the determinant as it was.
+
+        The profile of a quantity that depends on them then allows for their variance, as its SD does.
+        """
+
+        def evaluate(fixed: Any, stage: Stage, last: Mode) -> Evaluation:
+            stage = Stage(xp.asarray(stage.phase, dtype=int), xp.asarray(stage.weight, dtype=float))
+            found = self.approximate(fixed, stage, last, np.float64(not constraint.target.size))
+            if not constraint.target.size:
+                return found
+            held = self.constrain(constraint, found.memory, last.constrained)
+            return held._replace(gradient=held.gradient + found.gradient)
+
+        return Problem(evaluate, rough_curvature=lambda mode: self.response(mode).left)
+
+    def approximate(self, fixed: Any, stage: Stage, last: Mode, share: Any) -> Evaluation:
+        """The gradient is that of the correction, plus a share of the joint objective's."""
+        parts, structure, free = self._parts, self.structure, self._integrated
+        start = parts.effects(last.values)
+        given = self.effects.given(parts.joined(fixed, start), stage)
+        point, factor, found = find_mode(given, structure, free, start, last.factor)
+        values = parts.joined(fixed, point.effects)
+        correction = (factor.log_determinant - xp.sum(free) * np.log(2 * np.pi)) / 2
+        correction = xp.where(found, correction, np.nan)
+
+        direct, slopes = self.determinant_slopes(values, stage, factor)
+        along = -structure.solve(factor, slopes + share * point.gradient)
+        gradient = direct + self.effects.fixed_gradient(values, stage, share, along)
+        mode = Mode(values, stage, factor, correction, values)
+        return Evaluation(point.value + correction, point.penalty, gradient, mode)
+
+    def determinant_slopes(self, values: Any, stage: Stage, factor: Factor) -> tuple[Any, Any]:
+        """The gradient of ½ ln det H, by the fixed effects and by the random ones."""
+        structure, free = self.structure, self._integrated
+        weights = structure.trace_weights(structure.inverse(factor)) / 2
+        gradient = self.effects.trace_gradient(
+            values, stage, (structure.seeds & free) * 1.0, weights
         )
-        root, moved = state.factor.root, at_mode
-        others = hessian_products(at_mode, stage, xp.eye(size) * (free & ~integrated)) * free
-        hessian = state.curvature + others + others.T * integrated[:, None]
-        if constrained is not None:
-            start = xp.where(integrated, last.constrained, values)
-            state, moved, also_found = find_mode(constrained, start, stage, xp.zeros_like(root))
-            found &= also_found
-        conditional_sds = xp.where(integrated, xp.diag(root) * np.sqrt(2 * np.pi), 1.0)
-        correction = xp.where(found, -xp.sum(xp.log(conditional_sds)), np.nan)
-        # With the root held still, ½ Σ rᵀH(x)r over its columns has the gradient of ½ ln det H.
-        gradient = trace_gradient(at_mode, stage, root.T[random]) / 2
-        gradient += (constrained or joint).evaluate(moved, stage, ()).gradient
-        gradient = xp.where(free, gradient, 0.0)
-        gradient -= hessian @ (root @ (gradient @ root))
-        mode = Mode(at_mode, hessian, root, correction, moved)
-        return Evaluation(state.point.value + correction, state.point.penalty, gradient, mode)
+        return self._parts.fixed(gradient), xp.where(free, self._parts.effects(gradient), 0.0)
 
-    def rough_curvature(mode: Mode) -> Any:
-        # The joint curvature, less what the random effects take up by moving.
-        return xp.diag(mode.hessian) - xp.sum((mode.hessian @ mode.root) ** 2, axis=1)
+    def constrain(self, constraint: Constraint, mode: Mode, last: Any) -> Evaluation:
+        """The value under a constraint, with the joint objective's gradient alone."""
+        parts, given = self._parts, self.effects.given(mode.values, mode.stage, constraint)
+        point, found = find_constrained_mode(
+            given, self.structure, self._integrated, parts.effects(last), mode.factor
+        )
+        moved = parts.joined(parts.fixed(mode.values), point.effects)
+        gradient = self.joint.problem(constraint).evaluate(moved, mode.stage, ()).gradient
+        mode = mode._replace(correction=xp.where(found, mode.correction, np.nan), constrained=moved)
+        return Evaluation(point.value + mode.correction, point.penalty, parts.fixed(gradient), mode)
 
-    return Problem(evaluate, rough_curvature=rough_curvature)
+    def response(self, mode: Mode) -> Response:
+        parts, products = self._parts, self.joint.problem(UNCONSTRAINED).hessian_products
+        assert products is not None
+        free = parts.fixed(self.free)
+        rows = parts.joined(xp.diag(free * 1.0), xp.zeros((free.size, self.structure.size)))
+        rows = products(mode.values, mode.stage, rows)
+        across = xp.where(self._integrated & free[:, None], parts.effects(rows), 0.0).T
+        shifts, own = -self.structure.solve(mode.factor, across), xp.diag(parts.fixed(rows))
+        return Response(shifts, own, own + xp.sum(across * shifts, axis=0))
+
+
+@Program
+def _run(kernel: Kernel, data: Any, dependent: Any, free: Any, *given: Any) -> Any:
+    return getattr(Marginal.traced(kernel.task, data, dependent, free), kernel.name)(*given)
+
+
+class CompiledMarginal(Marginal):
+    """Each step is one compiled program, with the search for the mode inside it."""
+
+    def __init__(self, joint: Evaluator, structure: Structure, free: Any, data: Data) -> None:
+        super().__init__(joint, structure, free)
+        self._evaluator, self.data = joint, data
+
+    def approximate(self, *given: Any) -> Evaluation:
+        return self._call("approximate", (), *given)
+
+    def constrain(self, *given: Any) -> Evaluation:
+        return self._call("constrain", self.joint.task.constrained, *given)
+
+    def response(self, mode: Mode) -> Response:
+        return self._call("response", (), mode)
+
+    def _call(self, name: str, constrained: tuple[int, ...], *given: Any) -> Any:
+        evaluator = self._evaluator
+        kernel = Kernel(name, evaluator.task._replace(constrained=constrained))
+        with explaining_derivatives(evaluator.spec):
+            return _run(kernel, self.data, evaluator.dependent, self.free, *given)

@@ -36,6 +36,9 @@ class Constraint(NamedTuple):
     target: Any
     stiffness: Any
 
+    def cost(self, held: Any) -> Any:
+        return jnp.sum((self.stiffness * (held - self.target)) ** 2) / 2
+
 
 UNCONSTRAINED = Constraint(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))
 
@@ -64,28 +67,6 @@ class Derivatives(NamedTuple):
             return self._along(push, directions)
 
         return Problem(evaluate, hessian_products)
-
-    def trace_gradient(self) -> Callable[[Any, Stage, Any], Any]:
-        """The gradient of Σ rᵀ H r over some rows r, which are held still."""
-        objective = self.task.form.objective(self.data, self.dependent)
-
-        def summed(values: Any, stage: Stage, rows: Any) -> Any:
-            def total(at: Any) -> Any:
-                likelihood, penalty = objective(at, stage.phase)
-                return likelihood + stage.weight * penalty
-
-            def curvature(at: Any, row: Any) -> Any:
-                return jax.jvp(lambda x: jax.jvp(total, (x,), (row,))[1], (at,), (row,))[1]
-
-            def of_block(block: Any) -> Any:
-                if block.ndim == 1:
-                    return jax.grad(curvature)(values, block)
-                # The rows share one reverse pass through the point.
-                return jax.grad(lambda at: jax.vmap(curvature, (None, 0))(at, block).sum())(values)
-
-            return self._summed(of_block, rows)
-
-        return summed
 
     def constrained(self, constraint: Constraint) -> Callable[[Any], Any]:
         """The values of the constrained elements."""
@@ -193,7 +174,7 @@ def _gradient_graph(task: Task, types: tuple[Any, ...]) -> Graph:
             likelihood, penalty = objective(at, phase)
             if constraint.target.size:
                 held = Derivatives(task, data, dependent).constrained(constraint)(at)
-                likelihood += jnp.sum((constraint.stiffness * (held - constraint.target)) ** 2) / 2
+                likelihood += constraint.cost(held)
             return likelihood + weight * penalty, penalty
 
         (value, penalty), gradient = jax.value_and_grad(total, has_aux=True)(values)

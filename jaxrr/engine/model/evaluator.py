@@ -21,7 +21,7 @@ _ROWS_A_CALL = 128  # so that Ctrl-C is heard during a large Hessian
 _DRAWS_A_CALL = 250
 
 
-class _Kernel(NamedTuple):
+class Kernel(NamedTuple):
     name: str
     task: Task
 
@@ -31,15 +31,13 @@ class _Kernel(NamedTuple):
 
 
 @Program
-def _run(kernel: _Kernel, data: Any, dependent: Any, *given: Any) -> Any:
+def _run(kernel: Kernel, data: Any, dependent: Any, *given: Any) -> Any:
     derivatives = Derivatives(kernel.task, data, dependent)
     match kernel.name:
         case "evaluate":
             return derivatives.problem(given[0]).evaluate(given[1], given[2], ())
         case "hessian_products":
             return derivatives.problem(given[0]).hessian_products(*given[1:])  # type: ignore[misc]
-        case "trace_gradient":
-            return derivatives.trace_gradient()(*given)
         case "constrained":
             return derivatives.constrained(given[0])(given[1])
     return getattr(derivatives, kernel.name)(*given)
@@ -47,7 +45,7 @@ def _run(kernel: _Kernel, data: Any, dependent: Any, *given: Any) -> Any:
 
 def ledger_of(spec: Specification, constrained: tuple[int, ...] | None = None) -> Ledger:
     """For a model's fits or, if any arrays are named, for its minimisations under a constraint."""
-    form, key = spec.form, _Kernel(f"solve {constrained}", Task(spec.form))
+    form, key = spec.form, Kernel(f"solve {constrained}", Task(spec.form))
     return ledger_for(key, form.likelihood.cost, spec.layout.size, len(form.random), form.portable)
 
 
@@ -80,13 +78,14 @@ class Evaluator:
         tier: Tier | None = None,
         constrained: tuple[int, ...] = (),
     ) -> None:
-        self._spec, size = spec, spec.layout.size
-        self._dependent = np.zeros(size, dtype=bool) if dependent is None else dependent
+        self.spec, size = spec, spec.layout.size
+        self.dependent = np.zeros(size, dtype=bool) if dependent is None else dependent
         tier = ledger_of(spec).tier() if tier is None else tier
-        self._interpreted = tier == Tier.INTERPRETED
+        self.interpreted = tier == Tier.INTERPRETED
         self.task = Task(spec.form, constrained, width_for(spec, tier))
         self._plain = self.task._replace(constrained=())
-        self._block = min(size, _ROWS_A_CALL, self.task.width if self._interpreted else size)
+        most = self.task.width if self.interpreted else max(_LARGEST_ARRAY // size, 1)
+        self._block = min(size, _ROWS_A_CALL, most)
 
     def problem(self, constraint: Constraint) -> Problem:
         task = self.task if constraint.target.size else self._plain
@@ -99,13 +98,6 @@ class Evaluator:
             return self._by_row("hessian_products", task, given, rows, rows.shape[1])
 
         return Problem(evaluate, hessian_products)
-
-    def trace_gradient(self) -> Callable[[Any, Stage, Any], Any]:
-        def summed(values: np.ndarray, stage: Stage, rows: np.ndarray) -> Any:
-            blocks = (block for _, block in self._blocks(rows))
-            return sum(self._call("trace_gradient", self._plain, values, stage, b) for b in blocks)
-
-        return summed
 
     def constrained(self, constraint: Constraint) -> Callable[[Any], Any]:
         if not constraint.target.size:
@@ -120,7 +112,7 @@ class Evaluator:
         return found[0][0], found[0][1], sum((each[2] for each in found[1:]), found[0][2])
 
     def loadings(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return self._by_row("loadings", self._plain, (values,), rows, self._spec.quantities.size)
+        return self._by_row("loadings", self._plain, (values,), rows, self.spec.quantities.size)
 
     def heights(self, rows: np.ndarray) -> np.ndarray:
         return self._call("heights", self._plain, rows)
@@ -128,7 +120,7 @@ class Evaluator:
     def quantities(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Some quantities for any number of rows, in blocks of one size for one program."""
         result = np.empty((len(rows), columns.size))
-        width = min(width_for(self._spec, Tier.INTERPRETED), _DRAWS_A_CALL)
+        width = min(width_for(self.spec, Tier.INTERPRETED), _DRAWS_A_CALL)
         task = self._plain._replace(width=width)
         for first in range(0, len(rows), width):
             part = rows[first : first + width]
@@ -140,9 +132,9 @@ class Evaluator:
         return self._call("term_gradients", self._plain, values)
 
     def _call(self, name: str, task: Task, *given: Any) -> Any:
-        kernel, data = _Kernel(name, task), self._spec.data
-        with explaining_derivatives(self._spec):
-            return _run(kernel, data, self._dependent, *given, interpreted=self._interpreted)
+        kernel, data = Kernel(name, task), self.spec.data
+        with explaining_derivatives(self.spec):
+            return _run(kernel, data, self.dependent, *given, interpreted=self.interpreted)
 
     def _by_row(self, name: str, task: Task, given: Any, rows: Any, columns: int) -> np.ndarray:
         result = np.zeros((len(rows), columns))
@@ -152,12 +144,14 @@ class Evaluator:
 
     def _blocks(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The rows that are not zero, in blocks of one size, each with its places. Never none."""
-        if len(rows) == self._block:
+        # The rows for a few fixed effects are not padded to the number of the random ones.
+        size = min(self._block, max(len(rows), self.spec.layout.size - len(self.spec.form.random)))
+        if len(rows) == size:
             yield np.arange(len(rows)), rows
             return
         used = np.flatnonzero(rows.any(axis=1))
-        for first in range(0, max(used.size, 1), self._block):
-            places = used[first : first + self._block]
-            block = np.zeros((self._block, rows.shape[1]))
+        for first in range(0, max(used.size, 1), size):
+            places = used[first : first + size]
+            block = np.zeros((size, rows.shape[1]))
             block[: places.size] = rows[places]
             yield places, block

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrr.engine.compile.graph import Cost
+from jaxrr.engine.model.parts import Parts
 from jaxrr.errors import InputError
 
 
@@ -32,6 +33,16 @@ class Likelihood(ABC):
     @abstractmethod
     def bind(self, data: Sequence[Any], outputs: Sequence[int]) -> Callable[[Any, Any], list[Any]]:
         """The chosen outputs as a function of all parameter values, flat, and of the phase."""
+
+    def bind_given(
+        self, data: Sequence[Any], outputs: Sequence[int], values: Any, phase: Any, parts: Parts
+    ) -> Callable[[Any], list[Any]]:
+        """The same, as a function of values whose fixed effects are always these.
+
+        It is worth overriding, to compute just once whatever depends on those alone.
+        """
+        bound = self.bind(data, outputs)
+        return lambda values: bound(values, phase)
 
     def arrays(self, data: Mapping[str, np.ndarray]) -> Sequence[np.ndarray] | None:
         """The data as `bind` takes them; or None, if they need another likelihood."""
@@ -60,19 +71,20 @@ class Form:
         self,
         likelihood: Likelihood,
         zero_sums: tuple[tuple[int, int], ...],
-        random: tuple[int, ...],
+        parts: Parts,
         last_phase: int,
         directions_at_once: int,
         leaders: tuple[int, ...] = (),
     ) -> None:
-        self.likelihood, self.zero_sums, self.random = likelihood, zero_sums, random
+        self.likelihood, self.zero_sums, self.parts = likelihood, zero_sums, parts
+        self.random = parts.random
         self.last_phase = last_phase  # 1, unless the likelihood uses the phase
         self.directions_at_once = directions_at_once
         self.leaders = leaders  # the element whose value each one takes; empty if none is tied
         self.portable = likelihood.portable
         self.terms = likelihood.components + likelihood.penalties
         names = (likelihood.components, likelihood.penalties, likelihood.derived)
-        rest = (zero_sums, random, last_phase, directions_at_once, leaders)
+        rest = (zero_sums, parts.runs, last_phase, directions_at_once, leaders)
         self._key = f"Form({likelihood.fingerprint}{names}{rest})"
 
     def __hash__(self) -> int:
@@ -85,7 +97,7 @@ class Form:
         return self._key
 
     def of(self, likelihood: Likelihood, leaders: tuple[int, ...] | None = None) -> Form:
-        rest = (self.zero_sums, self.random, self.last_phase, self.directions_at_once)
+        rest = (self.zero_sums, self.parts, self.last_phase, self.directions_at_once)
         return Form(likelihood, *rest, self.leaders if leaders is None else leaders)
 
     def tied(self, array: Any) -> Any:
@@ -113,13 +125,24 @@ class Form:
     def objective(self, data: Sequence[Any], dependent: Any) -> Callable[..., tuple[Any, Any]]:
         """The negative log-likelihood and the total penalty, by the parameters and the phase."""
         terms = self.likelihood.bind(data, range(len(self.terms)))
-        split = len(self.likelihood.components)
 
         def totals(vector: Any, phase: Any = self.last_phase) -> tuple[Any, Any]:
-            values = terms(self.complete(vector, dependent), jnp.asarray(phase, dtype=int))
-            return sum(values[:split], jnp.zeros(())), sum(values[split:], jnp.zeros(()))
+            vector = self.complete(vector, dependent)
+            return self._totals(terms(vector, jnp.asarray(phase, dtype=int)))
 
         return totals
+
+    def objective_given(
+        self, data: Sequence[Any], dependent: Any, values: Any, phase: Any
+    ) -> Callable[[Any], tuple[Any, Any]]:
+        """The same in one phase, by parameters whose fixed effects are those of `values`."""
+        given = self.complete(values, dependent), jnp.asarray(phase, dtype=int), self.parts
+        terms = self.likelihood.bind_given(data, range(len(self.terms)), *given)
+        return lambda vector: self._totals(terms(self.complete(vector, dependent)))
+
+    def _totals(self, terms: list[Any]) -> tuple[Any, Any]:
+        split = len(self.likelihood.components)
+        return sum(terms[:split], jnp.zeros(())), sum(terms[split:], jnp.zeros(()))
 
     def quantities(
         self, data: Sequence[Any], dependent: Any, derived: Sequence[int] | None = None

@@ -17,6 +17,7 @@ from jaxrr.engine.model.likelihood import Form, Likelihood
 from jaxrr.engine.model.mistakes import explaining_mistakes
 from jaxrr.engine.model.objective import Values
 from jaxrr.engine.model.parameters import Layout, Parameter, as_axes, counted_axes, declared_layout
+from jaxrr.engine.model.parts import Parts
 from jaxrr.engine.model.priors import Prior
 from jaxrr.engine.model.recording import is_built_in
 from jaxrr.engine.model.specification import SamplerHints, Settings, Specification
@@ -87,10 +88,11 @@ class Model:
         if likelihood.uses_phase:
             phase = np.minimum(phase, last_phase := int(phase[~fixed].max(initial=1)))
         parts = [(layout.slices[key], each) for key, each in self.parameters.items()]
+        random = [range(part.start, part.stop) for part, each in parts if each.random]
         form = Form(
             likelihood,
             tuple((part.start, part.stop) for part, each in parts if each.sum_to_zero),
-            tuple(i for part, each in parts if each.random for i in range(part.start, part.stop)),
+            Parts(tuple(i for run in random for i in run), layout.size),
             last_phase if likelihood.uses_phase else 1,
             self._directions_at_once,
         )
@@ -256,8 +258,7 @@ class Model:
             start = np.where(np.isnan(self._chosen), _within(start, lower, upper), start)
             follows = np.array(spec.form.leaders) != np.arange(start.size)
             start, spec = spec.form.tied(start), spec._replace(fixed=spec.fixed | follows)
-        random = np.zeros(start.size, dtype=bool)
-        random[list(spec.form.random)] = True
+        random = spec.form.parts.is_random
         for faulty, cause in (
             (~(lower < upper), "the lower bound must be below the upper"),
             (~np.isfinite(start), "the start must be finite"),

@@ -25,6 +25,7 @@ from jaxrr.engine.model.likelihood import Likelihood
 from jaxrr.engine.model.missing import record_model
 from jaxrr.engine.model.objective import Values, as_objective
 from jaxrr.engine.model.parameters import Layout
+from jaxrr.engine.model.parts import Parts
 from jaxrr.engine.model.recording import CHANGED, Recording, is_built_in
 from jaxrr.errors import InputError, ModelError
 
@@ -89,6 +90,11 @@ class TracedLikelihood(Likelihood):
 
     def bind(self, data: Sequence[Any], outputs: Sequence[int]) -> Callable[[Any, Any], list[Any]]:
         return self._recording.bind(data, outputs)
+
+    def bind_given(
+        self, data: Sequence[Any], outputs: Sequence[int], values: Any, phase: Any, parts: Parts
+    ) -> Callable[[Any], list[Any]]:
+        return self._recording.bind((values, phase, *data), outputs, parts.is_random)
 
     def arrays(self, data: Mapping[str, np.ndarray]) -> Sequence[np.ndarray] | None:
         arrays = []

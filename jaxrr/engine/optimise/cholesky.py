@@ -11,7 +11,7 @@ from jaxrr.engine.compile.devices import on_cpu
 from jaxrr.engine.compile.flow import branch, choose, is_traced, repeat, while_loop, with_row, xp
 
 # All of these apply to the equilibrated Hessian, whose rows sum to about 1.
-_LEAST_PIVOT = 1e-14  # below this a pivot is rounding error
+LEAST_PIVOT = 1e-14  # below this a pivot is rounding error
 _LEAST_SHIFT, _SMALL_SHIFT, _HOPELESS_SHIFT = 1e-10, 1e-3, 1e6
 _NEGATIVE_CURVATURE = 1e-5  # enough to be worth following from a saddle
 _INVERSE_ITERATIONS, _EQUILIBRATIONS = 30, 10
@@ -41,7 +41,7 @@ def factorise(hessian: Any, active: Any) -> Factor:
 
     def attempt(state: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
         shift = state[0]
-        rows, works, lacking = _invert(scaled + shift * xp.eye(size), bordering)
+        rows, works, lacking = inverse_factor(scaled + shift * xp.eye(size), bordering)
         larger = xp.maximum(shift * choose(shift < _SMALL_SHIFT, 100.0, 4.0), _LEAST_SHIFT)
         done = works | (shift > _HOPELESS_SHIFT)
         return choose(done, shift, xp.fmax(larger, 4 * lacking)), done, rows
@@ -62,7 +62,7 @@ def factorise(hessian: Any, active: Any) -> Factor:
     return Factor((rows * scale).T, shift, xp.where(falls, vector, 0.0))
 
 
-def _invert(matrix: Any, bordering: bool) -> tuple[Any, Any, Any]:
+def inverse_factor(matrix: Any, bordering: bool) -> tuple[Any, Any, Any]:
     """The inverse of the lower Cholesky factor, and whether it exists.
 
     If it does not, bordering also finds the least that must be added to the diagonal.
@@ -86,17 +86,17 @@ def _by_bordering(matrix: Any) -> tuple[Any, Any, Any]:
             return index + 1, pivot, with_row(rows, index, row)
 
         count, pivot, rows = while_loop(
-            lambda state: (state[0] < len(state[2])) & (state[1] > _LEAST_PIVOT),
+            lambda state: (state[0] < len(state[2])) & (state[1] > LEAST_PIVOT),
             add_row,
             (count, pivot, xp.pad(rows, (0, size - len(rows)))),
         )
     # Along the row that failed, the matrix has a curvature of −1.
-    return rows, pivot > _LEAST_PIVOT, 1 / (rows[count - 1] @ rows[count - 1])
+    return rows, pivot > LEAST_PIVOT, 1 / (rows[count - 1] @ rows[count - 1])
 
 
 def _by_jax(matrix: Any) -> tuple[Any, Any, Any]:
     lower = lax.linalg.cholesky(matrix, symmetrize_input=False)
-    works = xp.all(xp.diag(lower) ** 2 > _LEAST_PIVOT)
+    works = xp.all(xp.diag(lower) ** 2 > LEAST_PIVOT)
 
     def invert() -> Any:
         return lax.linalg.triangular_solve(lower, xp.eye(len(lower)), left_side=True, lower=True)
@@ -109,7 +109,7 @@ def _by_lapack(matrix: Any) -> tuple[Any, Any, Any]:
         lower = np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
         return matrix, np.False_, 0.0
-    if not np.all(np.diag(lower) ** 2 > _LEAST_PIVOT):
+    if not np.all(np.diag(lower) ** 2 > LEAST_PIVOT):
         return matrix, np.False_, 0.0
     if len(matrix) < LAPACK_SIZE:  # not worth the time that SciPy takes to import
         return np.linalg.inv(lower.T).T, np.True_, 0.0

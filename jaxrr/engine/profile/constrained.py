@@ -224,7 +224,7 @@ class ConstrainedFits:
         if fitted.guide is None or fitted.failures or any(fitted.terms[n] > 0 for n in penalties):
             return None
         guide = np.array(fitted.guide)
-        for position in self._exact:
+        for position in np.cumsum(~self._spec.form.parts.is_random)[self._exact] - 1:
             row = guide[position].copy()
             if not row.any():
                 return None

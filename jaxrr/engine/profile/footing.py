@@ -12,6 +12,7 @@ from jaxrr.engine.model.evaluator import Evaluator
 _RUN_OFF = 1e3  # a parameter whose scale is this many times the way that it came
 _FLAT = 1e-2  # an SD that is this share of what a step of one SD really does
 _RADII = (1.0, 2.0, 4.0, 8.0)  # SDs from the estimate, at which a flat quantity is looked at
+_MOST_EFFECTS = 200
 _MOST_SEEDS = 4  # on each side
 
 
@@ -43,12 +44,17 @@ def footing(fit: Fit, positions: np.ndarray) -> Footing:
 
 def _flat_footing(fit: Fit, positions: np.ndarray, start: np.ndarray, sd: float) -> Footing | None:
     """Look along the covariance's axes, each parameter's own, and mixtures of them."""
-    spec, root = fit.model.spec, fit.optimum.needed_root()
+    spec, size = fit.model.spec, start.size
     evaluator, estimate = Evaluator(spec), fit.optimum.values[positions[0]]
-    mixtures = np.sin(np.outer(np.arange(1, 9), np.arange(1, len(root) + 1) ** 2))
-    whitened = np.vstack([np.eye(len(root)), root, mixtures]) * root.any(axis=0)
+    # Of many random effects, a spread-out few stand for the rest.
+    every = -(-len(spec.form.random) // _MOST_EFFECTS) or 1
+    looked_at = np.flatnonzero(~spec.form.parts.is_random | (np.arange(size) % every == 0))
+    axes = 1.0 * (looked_at[:, None] == np.arange(size))
+    mixtures = np.sin(np.outer(np.arange(1, 9), np.arange(1, size + 1) ** 2))
+    whitened = np.vstack([axes, fit.optimum.loadings(axes), mixtures])
+    whitened *= fit.optimum.loadings(mixtures).any(axis=0)
     lengths = np.linalg.norm(whitened, axis=1, keepdims=True)
-    steps = (whitened / np.where(lengths > 0, lengths, 1)) @ root.T
+    steps = fit.optimum.deviations(whitened / np.where(lengths > 0, lengths, 1))
 
     def changes(radius: float) -> tuple[np.ndarray, np.ndarray]:
         rows = np.clip(start + radius * np.vstack([steps, -steps]), spec.lower, spec.upper)

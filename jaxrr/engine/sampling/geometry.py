@@ -46,7 +46,8 @@ def natural_geometry(fit: Fit, inputs: Inputs) -> Geometry:
     margin = np.where(phase > 0, np.minimum(sds / 2, width / 10), 0.0)
     values = np.clip(values, lower + margin, upper - margin)
 
-    scaled = np.where(known[:, None], fit.optimum.needed_root() / sds[:, None], 0.0)[free]
+    root = fit.optimum.deviations(np.eye(values.size)).T
+    scaled = np.where(known[:, None], root / sds[:, None], 0.0)[free]
     correlation = scaled @ scaled.T + np.diag(~known[free] * 1.0)
     # A flat prior between bounds confines a parameter, however wide its likelihood.
     limit = np.diag((sds / _logit_slope(values, lower, upper, np.inf))[free] ** 2 / 2)
