@@ -109,8 +109,8 @@ def fused_solve(task: Task, data: Any, settings: Settings, *rest: Any) -> Soluti
 
 
 def blas_threads_for(spec: Specification) -> AbstractContextManager[None]:
-    """One thread, where there are enough random effects for LAPACK to be called."""
-    return single_blas_thread() if len(spec.form.random) >= LAPACK_SIZE else nullcontext()
+    """One thread, where there are enough random effects for LAPACK to want more."""
+    return single_blas_thread() if len(spec.form.random) >= LAPACK_SIZE // 2 else nullcontext()
 
 
 class Solver:

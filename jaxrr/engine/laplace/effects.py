@@ -19,7 +19,7 @@ from jaxrr.engine.model.derivatives import UNCONSTRAINED, Constraint, Derivative
 from jaxrr.engine.model.evaluator import Evaluator, Kernel, explaining_derivatives
 from jaxrr.engine.optimise.problem import Evaluation, Stage
 
-_IN_CACHE, _IN_MEMORY = 2**18, 2**22  # numbers in an array, for directions taken together
+_IN_CACHE, _IN_MEMORY = 2**17, 2**22  # numbers in an array, for directions taken together
 _FEWEST_TOGETHER, _ROWS_A_CALL = 8, 32
 
 

@@ -129,7 +129,7 @@ def _fill(rows: np.ndarray, columns: np.ndarray, size: int) -> list[np.ndarray]:
 
 
 def _dense_columns(below: list[np.ndarray]) -> np.ndarray:
-    """The columns that are quicker as one block. With any column, it holds those that it updates."""
+    """The columns that are quicker as one block. With a column go all those that it updates."""
     counts = np.array(list(map(len, below)), dtype=float)
     longest, size = counts.tolist(), len(below)
     for column, rows in enumerate(below):

@@ -46,7 +46,7 @@ def _located(plan: Elimination, column: Array, place_of: Array) -> Array:
 
 
 def eliminate(plan: Elimination, entries: Array) -> Array:
-    """Left-looking LDLᵀ, in place. It leaves LD in the sparse columns, and the block's remainder."""
+    """Left-looking LDLᵀ, in place. It leaves LD in the sparse columns, and updates the block."""
 
     def finish(column: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         place_of = _located(plan, column, state[1])

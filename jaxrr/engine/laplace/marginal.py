@@ -65,7 +65,7 @@ class Marginal:
     def problem(self, constraint: Constraint = UNCONSTRAINED) -> Problem:
         """A profile's constraint moves the random effects but leaves the determinant as it was.
 
-        The profile of a quantity that depends on them then allows for their variance, as its SD does.
+        A quantity's profile then allows for their variance, as its SD does.
         """
 
         def evaluate(fixed: Any, stage: Stage, last: Mode) -> Evaluation:

@@ -168,11 +168,9 @@ def _descend(
         decrement = xp.abs(point.gradient @ direction)
         backtracks, evaluations = (search.backtracks + 1) * ~moved, search.evaluations + 1
         over = ~(decrement > _TOLERANCE * choose(opening, 1.0, 0.1)) | ~xp.isfinite(decrement)
-        over |= backtracks >= choose(decrement < _GOOD_ENOUGH, 2, line_search.MOST_BACKTRACKS)
-        if patience is None:
-            slow = (decrement < _GOOD_ENOUGH) & (decrement > search.decrement / 4)
-            over |= (accepted & slow) | (evaluations >= _MOST_EVALUATIONS)
-        else:
+        over |= (backtracks >= line_search.MOST_BACKTRACKS) | (evaluations >= _MOST_EVALUATIONS)
+        over |= ~opening & (decrement < _GOOD_ENOUGH) & (decrement > search.decrement / 4)
+        if patience is not None:
             foreseen = decrement * (decrement / search.decrement) ** patience
             over |= (accepted & (foreseen > _TOLERANCE)) | (~evaluated & (backtracks > 1))
         return _Search(

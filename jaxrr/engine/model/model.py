@@ -20,6 +20,7 @@ from jaxrr.engine.model.parameters import Layout, Parameter, as_axes, counted_ax
 from jaxrr.engine.model.parts import Parts
 from jaxrr.engine.model.priors import Prior
 from jaxrr.engine.model.recording import is_built_in
+from jaxrr.engine.model.sparse import as_arrays
 from jaxrr.engine.model.specification import SamplerHints, Settings, Specification
 from jaxrr.engine.model.ties import folded, joined, shared, tied_groups
 from jaxrr.engine.model.tracing import trace
@@ -37,7 +38,8 @@ class Model:
             log-likelihood. It reads parameters as `p.name` and data as `data.name`. If it also
             asks for an argument `phase`, it is given the fit's current phase.
         parameters: The declarations, by name.
-        data: Numbers and numeric arrays. New values of the same shape never compile again.
+        data: Numbers, numeric arrays and SciPy sparse matrices. New values of the same shape never
+            compile again.
         labels: Labels for derived vectors and matrices, by name.
         options: Python values that may steer `if` statements and set lengths.
         start: `start(data)` returns starting values by name, which are moved within their bounds.
@@ -72,7 +74,7 @@ class Model:
     ) -> None:
         self.function, self.parameters = function, dict(parameters)
         self.name = name or getattr(function, "__name__", "model")
-        given = dict(_or_empty(data))
+        given = as_arrays(dict(_or_empty(data)))
         self.data = {key: as_data(key, each, is_built_in(function)) for key, each in given.items()}
         self._labels = {key: as_axes(key, value) for key, value in (labels or {}).items()}
         self._data_labels, self._start_rule = labels_of(given), start
@@ -133,7 +135,7 @@ class Model:
     def with_data(self, data: Mapping[str, ArrayLike] | None = None, /, **more: Any) -> Self:
         """The model with some of its data replaced. One number fills a whole array."""
         model, spec = copy.copy(self), self.spec
-        model.data, given = dict(self.data), {**dict(_or_empty(data)), **more}
+        model.data, given = dict(self.data), as_arrays({**dict(_or_empty(data)), **more}, self.data)
         for name, value in given.items():
             if name not in self.data:
                 raise InputError(f"The model has no data {name!r}. It has {', '.join(self.data)}.")

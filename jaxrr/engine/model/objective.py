@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
+from jaxrr.engine.model.sparse import assembled
 from jaxrr.errors import ModelError
 
 
@@ -34,12 +35,16 @@ class Values(Mapping[str, Any]):
         self.__dict__.update(arrays)
 
     def __getitem__(self, name: str) -> Any:
-        if name not in self.__dict__:
+        if name in self.__dict__:
+            return self.__dict__[name]
+        if (matrix := assembled(name, self.__dict__)) is None:
             raise KeyError(f"{name} is not among {', '.join(self.__dict__)}")
-        return self.__dict__[name]
+        return matrix
 
     def __getattr__(self, name: str) -> Any:
-        raise AttributeError(f"{name} is not among {', '.join(self.__dict__)}")
+        if (matrix := assembled(name, self.__dict__)) is None:
+            raise AttributeError(f"{name} is not among {', '.join(self.__dict__)}")
+        return matrix
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.__dict__)
