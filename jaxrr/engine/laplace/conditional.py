@@ -48,7 +48,7 @@ class Conditional(NamedTuple):
             for run in _runs(rest, quantities.size):
                 found[run] = np.sum(self._loadings_in_reverse(evaluator, run) ** 2, axis=1)
         if np.isnan(found[rest]).any():
-            found = sum(evaluator.variances(values, rows)[2] for rows in self._root_rows())
+            found[:] = sum(evaluator.variances(values, rows)[2] for rows in self._root_rows())
         return quantities, terms, total + found
 
     def loadings(self, evaluator: Evaluator, positions: np.ndarray) -> np.ndarray:
@@ -82,7 +82,7 @@ class Conditional(NamedTuple):
         part = trace_by(ordered[structure.plan.rows] * ordered[structure.plan.columns])
         if np.any(np.abs(whole - part) > _AGREEMENT * np.abs(whole)):
             runs = map(self.parts.effects, self._root_rows())
-            traces = sum(effects.quantity_bends(values, rows, rows) for rows in runs)
+            traces[:] = sum(effects.quantity_bends(values, rows, rows) for rows in runs)
         return traces / 2 - moved
 
     def _among_all(self, rows: np.ndarray) -> np.ndarray:

@@ -181,6 +181,6 @@ class EffectEvaluator:
             self._evaluator,
             self._task if held else self._task._replace(constrained=()),
         )
-        arguments = (Kernel(name, task), evaluator.spec.data, evaluator.dependent, *given)
+        kernel, given = Kernel(name, task), (evaluator.dependent, *given)
         with explaining_derivatives(evaluator.spec):
-            return _run(*arguments, interpreted=evaluator.interpreted)
+            return _run(kernel, evaluator.spec.data, *given, interpreted=evaluator.interpreted)

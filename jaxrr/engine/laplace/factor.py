@@ -52,7 +52,7 @@ class Structure:
 
     @classmethod
     def of(cls, pattern: Pattern, plan: Elimination) -> Structure:
-        shape, used = (pattern.count, pattern.colours.size), plan.places(*pattern[:2])
+        shape, used = (pattern.n_products, pattern.colours.size), plan.places(*pattern[:2])
         slots, places = np.full(plan.rows.size, np.prod(shape)), np.full(shape, plan.rows.size)
         slots[used], places.flat[pattern.slots] = pattern.slots, used
         return cls([*(each.astype(np.uint32) for each in (pattern.colours, slots, places)), *plan])
@@ -69,8 +69,8 @@ class Structure:
 
     def blank(self) -> Factor:
         width, room = self.plan.block.size, self.plan.by_row.size
-        parts = (xp.zeros(shape) for shape in (self.size, room, self._sparse, (width, width)))
-        return Factor(*parts, xp.full((), np.nan))
+        scales, lower, roots = map(xp.zeros, (self.size, room, self._sparse))
+        return Factor(scales, lower, roots, xp.zeros((width, width)), xp.full((), np.nan))
 
     def factorise(self, products: Any, free: Any, shift: Any) -> Factor:
         """With the diagonal raised by `shift` times each row's size. Past 1, that never fails."""

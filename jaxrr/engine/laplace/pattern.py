@@ -32,8 +32,8 @@ class Pattern(NamedTuple):
     colours: np.ndarray
 
     @property
-    def count(self) -> int:
-        """Of the colours, rounded up."""
+    def n_products(self) -> int:
+        """One for each colour, rounded up."""
         return min(rounded_up(self.colours.max() + 1), self.colours.size)
 
     @property

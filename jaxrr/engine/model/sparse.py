@@ -78,7 +78,7 @@ class SparseMatrix:
 
 
 def as_arrays(given: Mapping[str, Any], known: Collection[str] = ()) -> dict[str, Any]:
-    """With each sparse matrix taken apart. Data that are `known` stay sparse or dense, as before."""
+    """With each sparse matrix taken apart. Data that are `known` stay sparse, or dense."""
     scipy, arrays = sys.modules.get("scipy.sparse"), {}
     for name, value in given.items():
         is_sparse = scipy is not None and scipy.issparse(value)

@@ -5,16 +5,23 @@ It is three rules, for a first length, for accepting a trial and for the next le
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Protocol
 
 from jaxrr.engine.compile.flow import xp
-from jaxrr.engine.optimise.problem import Point
 
 MOST_BACKTRACKS = 25
 _LONGEST_STEP = 0.6  # for a parameter between two bounds, which lie 2 apart in free coordinates
 _SUFFICIENT_DECREASE, _CURVATURE = 1e-4, 0.9  # the usual constants of the Wolfe conditions
 _ROUNDING = 1e-12  # a relative change in the objective that may be rounding alone
 _LEAST_CUT, _MOST_CUT = 0.5, 0.1
+
+
+class Point(Protocol):
+    @property
+    def value(self) -> Any: ...
+
+    @property
+    def gradient(self) -> Any: ...
 
 
 def first_length(direction: Any, between_bounds: Any) -> Any:
