@@ -12,8 +12,9 @@ from pathlib import Path
 from jaxrr.admb import read_dat
 from jaxrr.errors import InputError
 from jaxrr.inputs.bundled import bundled_names, bundled_path
-from jaxrr.inputs.data import EscapementData, RunData, SpawnerRecruitData, YukonData
+from jaxrr.inputs.data import EscapementData, RiverData, RunData, SpawnerRecruitData, YukonData
 from jaxrr.inputs.request import Needs, Request
+from jaxrr.inputs.river import is_river, read_river
 from jaxrr.inputs.settings import read_settings
 from jaxrr.inputs.single import read_stock
 from jaxrr.inputs.stocks import ALL, Stock, find_stocks, matching, several_stocks
@@ -23,7 +24,7 @@ from jaxrr.tables.reader import Findings, ReadOptions, TableSet
 
 __all__ = ["bundled_names", "bundled_path", "read_input", "read_stocks"]
 
-AnyData = YukonData | RunData | SpawnerRecruitData | EscapementData
+AnyData = YukonData | RiverData | RunData | SpawnerRecruitData | EscapementData
 
 
 def read_input(
@@ -125,11 +126,15 @@ def _readers(
             _refuse_request(path, request)
             return _whole(read_dat(path, encoding=options.encoding), findings)
         tables = TableSet(path, options, findings)
+        if options.sheet is None and len(tables.names) > 1 and is_river(tables):
+            _refuse_request(path, replace(request, years=None), "a described river")
+            river = read_river(tables, name, request.years)
+            return _whole(replace(river, sources=_files(tables)), findings)
         if options.sheet is None and is_yukon(tables):
             _refuse_request(path, request)
             return _whole(replace(read_yukon(tables, name), sources=_files(tables)), findings)
         stocks = find_stocks(tables, request, name)
-        name = read_settings(tables, is_yukon=False).texts.get("name") or name
+        name = read_settings(tables, kind="single").texts.get("name") or name
     findings.raise_problems()
 
     def read(stock: Stock) -> AnyData:
@@ -147,16 +152,16 @@ def _files(tables: TableSet) -> tuple[Path, ...]:
     return tuple(file.absolute() for file in tables.files_read)
 
 
-def _whole(data: YukonData, findings: Findings) -> dict[str, Callable[[], AnyData]]:
+def _whole(data: YukonData | RiverData, findings: Findings) -> dict[str, Callable[[], AnyData]]:
     findings.raise_problems()
     data = replace(data, notices=(*findings.notices, *data.notices))
     return {data.name: data.without_empty_series}
 
 
-def _refuse_request(path: Path, request: Request) -> None:
+def _refuse_request(path: Path, request: Request, what: str = "Yukon-type data") -> None:
     asked = request.stock if request.stock != ALL else None
     given = {"--column": request.columns, "--stock": asked, "--age": request.age}
     for flag in filter(given.get, given):
-        raise InputError(f"{path} holds Yukon-type data; {flag} is for a single table.")
+        raise InputError(f"{path} holds {what}; {flag} is for a single table.")
     if request.years:
         raise InputError(f"{path} holds Yukon-type data; in place of --years, use --through.")

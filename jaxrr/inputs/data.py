@@ -1,4 +1,4 @@
-"""The four kinds of validated data. Every table is indexed by year; NaN means not observed."""
+"""The kinds of validated data. Every table is indexed by year; NaN means not observed."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ import pandas as pd
 from jaxrr.errors import InputError
 from jaxrr.inputs.names import COUNTS, HARVEST_SECTIONS, MAIN_SERIES, YUKON_BOUNDS
 from jaxrr.inputs.rules import faults
-from jaxrr.tables.findings import Findings, Reading, quoted
+from jaxrr.salmon.rivers import River
+from jaxrr.tables.findings import Findings, Reading, quoted, spans
 from jaxrr.tables.grid import simplify
 
 __all__ = [
@@ -21,11 +22,13 @@ __all__ = [
     "MAIN_SERIES",
     "YUKON_BOUNDS",
     "EscapementData",
+    "RiverData",
     "RunData",
     "SpawnerRecruitData",
     "StockData",
     "SurveyedData",
     "YukonData",
+    "has_free_runs",
 ]
 
 
@@ -151,6 +154,54 @@ class YukonData(SurveyedData):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class RiverData(SurveyedData):
+    """A described river. With no columns of `ages`, each year's run is free, and years may be absent."""
+
+    kind = "river"
+
+    river: River
+    harvest: pd.DataFrame  # one column a fishery
+    counts: pd.DataFrame  # one column a series
+    cvs: pd.DataFrame  # the same columns; all NaN in a series whose SD is estimated
+    broods: str = "usual"  # or "yukon", for the broods of that report
+    escapement_floor: float = 0.0
+    recruit_sd: float = 0.5
+    maturity_sd: float = 0.5
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # NaN: as usual
+
+    @property
+    def has_ages(self) -> bool:
+        return bool(self.ages.shape[1])
+
+    def through(self, year: int) -> Self:
+        return super().through(year).validate()
+
+    def without(self, series_name: str) -> Self:
+        return super().without(series_name).without_empty_series().validate()
+
+    def without_empty_series(self) -> Self:
+        """Without ages, a year with no count has no run to estimate, and is dropped too."""
+        data = super().without_empty_series()
+        counted = data.counts.notna().any(axis=1)
+        if data.has_ages or counted.all() or not counted.any():
+            return data
+        tables = {name: each[counted] for name, each in vars(data).items() if hasattr(each, "loc")}
+        notice = f"There is no count in {spans(counted.index[~counted])}, so no run is estimated."
+        return data._with(notice, **tables)
+
+    def _series(self) -> dict[str, bool]:
+        return _has_counts(self.counts)
+
+    def _dropping(self, name: str) -> dict[str, Any]:
+        series = tuple(each for each in self.river.series if each.name != name)
+        return {
+            "river": River(self.river.places, series),
+            "counts": self.counts.drop(columns=name),
+            "cvs": self.cvs.drop(columns=name),
+        }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class RunData(SurveyedData):
     """Input to the single-stock state-space model. All tables share one run of years.
 
@@ -175,6 +226,11 @@ class RunData(SurveyedData):
             "index_cvs": self.index_cvs.drop(columns=name),
             "index_targets": {key: on for key, on in self.index_targets.items() if key != name},
         }
+
+
+def has_free_runs(data: object) -> bool:
+    """Whether these data give a run reconstruction with no spawner-recruit curve."""
+    return isinstance(data, RiverData) and not data.has_ages
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

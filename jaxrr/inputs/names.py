@@ -1,5 +1,6 @@
 """The fixed names of counts, series and parameters, which the data and their rules share."""
 
+import math
 from collections.abc import Mapping
 
 COUNTS = ("escapement", "harvest", "run")
@@ -10,6 +11,22 @@ MAIN_SERIES = (
     "andreafsky_east_aerial",
     "andreafsky_west_aerial",
     "anvik_sonar",
+)
+
+BROOD_FORMS = ("usual", "yukon")
+
+# The bounds of a described river's parameters. Broods of the Yukon's form have the Yukon's.
+RIVER_BOUNDS: Mapping[str, tuple[float, float]] = {
+    "ln_alpha": (0.0, 5.0),
+    "beta": (0.0, math.inf),
+    "phi": (-0.95, 0.95),
+    "share": (0.0, 1.0),
+    "ln_k": (-math.inf, math.inf),
+    "ln_sd": (-3.0, 1.5),
+}
+YUKON_BROOD_PARAMETERS = (
+    *("ln_alpha", "beta", "phi", "omega0", "ln_r0"),
+    *("recruit_dev", "ln_maturity", "maturity_dev"),
 )
 
 # The bounds the authors fitted with, which differ from Table 2 of their report.

@@ -9,7 +9,8 @@ from numbers import Integral, Real
 import numpy as np
 
 from jaxrr.inputs.faults import Data, Fault, Values
-from jaxrr.inputs.names import YUKON_BOUNDS
+from jaxrr.inputs.names import BROOD_FORMS, RIVER_BOUNDS, YUKON_BOUNDS, YUKON_BROOD_PARAMETERS
+from jaxrr.inputs.river_rules import description_faults, design_faults
 from jaxrr.inputs.shapes import shape_faults
 from jaxrr.tables.keys import FIRST_YEAR, LAST_YEAR
 
@@ -17,6 +18,7 @@ MIN_BROODS = 4
 MIN_ESCAPEMENTS = 3
 MAX_COUNT = 1e12
 MAX_CV = 2.0
+_LEAST_CV = 1e-3
 AGE_SUM_TOLERANCE = 0.03
 
 
@@ -25,6 +27,9 @@ def faults(data: Data) -> list[Fault]:
         return misshapen
     if data.kind == "yukon":
         return [*_yukon(data), *_ages(data), *_yukon_settings(data)]
+    if data.kind == "river":
+        found = [*description_faults(data.river), *_river(data), *_river_settings(data)]
+        return [*found, *(_ages(data) if data.has_ages else ())] or list(design_faults(data))
     if data.kind == "run":
         return [*_run(data), *_ages(data)]
     if data.kind == "broods":
@@ -87,12 +92,62 @@ def _ages(data: Data) -> Iterator[Fault]:
         )
 
 
-def _yukon(data: Data) -> Iterator[Fault]:
-    harvest, main = Values(data, "harvest"), Values(data, "main")
+def _harvest(data: Data) -> Iterator[Fault]:
+    harvest = Values(data, "harvest")
     yield from _in_range(harvest)
     yield from harvest.where(
         ~harvest.given, "there is no harvest for {year}. Every year needs one; write 0 for none."
     )
+
+
+def _river(data: Data) -> Iterator[Fault]:
+    counts, cvs = Values(data, "counts"), Values(data, "cvs")
+    yield from _harvest(data)
+    yield from _lognormal(counts)
+    needed = (counts.matrix > 0) & counts.only(*(s.name for s in data.river.series if not s.error))
+    yield from _cvs(cvs, needed)
+    yield from cvs.where(
+        needed & (cvs.matrix > 0) & (cvs.matrix < _LEAST_CV),
+        "this gives {year} a CV of {value}. An SD is in fish; for an exact count use a CV of 0.01.",
+    )
+
+
+def _river_settings(data: Data) -> Iterator[Fault]:
+    if data.broods not in BROOD_FORMS:
+        yield Fault("broods", f"must be {' or '.join(BROOD_FORMS)}, not {data.broods!r}.")
+    for name in ("escapement_floor", "recruit_sd", "maturity_sd"):
+        value = getattr(data, name)
+        if (value, name) != (0, "escapement_floor") and not (
+            isinstance(value, Real) and 0 < float(value) < math.inf
+        ):
+            yield Fault(name, f"must be a number above 0, not {value!r}.")
+    if data.escapement_floor and not data.has_ages:
+        yield Fault("escapement_floor", "applies only to a river with ages.")
+    usual = usual_river_bounds(data)
+    for name, (lower, upper) in river_bounds(data).items():
+        if name not in usual:
+            yield Fault("bounds", "this river's model has no such parameter.", name)
+        elif not lower < upper:
+            yield Fault("bounds", "needs a lower bound and, above it, an upper bound.", name)
+
+
+def usual_river_bounds(data: Data) -> dict[str, tuple[float, float]]:
+    own = YUKON_BROOD_PARAMETERS if data.broods == "yukon" else ()
+    return {**RIVER_BOUNDS, **{name: YUKON_BOUNDS[name] for name in own}}
+
+
+def river_bounds(data: Data) -> dict[str, tuple[float, float]]:
+    """The usual bounds, with those that the settings give in their place."""
+    bounds = usual_river_bounds(data)
+    for name, given in data.bounds.items():
+        lower, upper = np.where(np.isnan(given), bounds.get(name, given), given).tolist()
+        bounds[name] = lower, upper
+    return bounds
+
+
+def _yukon(data: Data) -> Iterator[Fault]:
+    main = Values(data, "main")
+    yield from _harvest(data)
     for counts in (main, Values(data, "weirs"), Values(data, "aerials")):
         yield from _lognormal(counts)
     if not main.given.any():

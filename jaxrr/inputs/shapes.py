@@ -16,7 +16,6 @@ MAX_SERIES = 100
 MAX_AGE = 10
 
 _SERIES_FIELDS = ("pilot_station_sd", "sample_size", "escapement")
-_SURVEYED = ("yukon", "run")
 _TABLES: dict[str, tuple[str, ...]] = {
     "yukon": (
         "harvest",
@@ -27,6 +26,7 @@ _TABLES: dict[str, tuple[str, ...]] = {
         "ages",
         "sample_size",
     ),
+    "river": ("counts", "cvs", "harvest", "ages", "sample_size"),
     "run": ("counts", "cvs", "ages", "sample_size", "indices", "index_cvs"),
     "broods": ("broods",),
     "escapement": ("escapement",),
@@ -38,6 +38,14 @@ def shape_faults(data: Data) -> list[Fault]:
     if wrong_types := list(_types(data, fields)):
         return wrong_types
     return [*_years(data, fields), *_columns(data)] if fields else []
+
+
+def _has_broods(data: Data) -> bool:
+    return data.kind in ("yukon", "run") or (data.kind == "river" and data.has_ages)
+
+
+def _form(data: Data) -> str:
+    return data.broods if data.kind == "river" else ""
 
 
 def _types(data: Data, fields: Sequence[str]) -> Iterator[Fault]:
@@ -56,8 +64,8 @@ def _years(data: Data, fields: Sequence[str]) -> Iterator[Fault]:
         yield Fault(fields[0], "must be indexed by year, as integers, and have at least one row.")
         return
     steps = np.diff(years.to_numpy(dtype=int))
-    if data.kind in _SURVEYED:
-        by_generation = data.kind == "run" and list(data.ages.columns) == list(set(steps))
+    if _has_broods(data):
+        by_generation = data.kind != "yukon" and list(data.ages.columns) == list(set(steps))
         if (steps != 1).any() and not by_generation:
             yield Fault(fields[0], "its years must rise one by one, or by a stock's only age.")
     elif (steps < 1).any():
@@ -70,9 +78,9 @@ def _years(data: Data, fields: Sequence[str]) -> Iterator[Fault]:
 
 
 def _columns(data: Data) -> Iterator[Fault]:
-    if data.kind in _SURVEYED:
+    if _has_broods(data):
         ages = data.ages.columns
-        fewest, words = (2, "two") if data.kind == "yukon" else (1, "one")
+        fewest, words = (2, "two") if "yukon" in (data.kind, _form(data)) else (1, "one")
         if ages.dtype.kind not in "iu" or len(ages) < fewest or (np.diff(ages) != 1).any():
             yield Fault("ages", f"needs {words} or more consecutive total ages as its columns.")
         elif ages[0] < 1 or ages[-1] > MAX_AGE:
@@ -82,6 +90,12 @@ def _columns(data: Data) -> Iterator[Fault]:
             yield Fault("harvest", "needs four columns, one for each section of the river.")
         yield from _exactly(data, "main", MAIN_SERIES)
         yield from _distinct("weirs", [*data.main, *data.weirs, *data.aerials])
+    elif data.kind == "river":
+        series = [each.name for each in data.river.series]
+        yield from _exactly(data, "harvest", data.river.named("fishery"))
+        yield from _exactly(data, "counts", series)
+        yield from _exactly(data, "cvs", series)
+        yield from _distinct("series", series)
     elif data.kind == "run":
         yield from _exactly(data, "counts", COUNTS)
         yield from _exactly(data, "cvs", COUNTS)

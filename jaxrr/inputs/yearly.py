@@ -14,6 +14,7 @@ from jaxrr.inputs.shapes import MAX_YEARS
 from jaxrr.salmon.generations import generation_time
 from jaxrr.tables.findings import Findings, spans
 from jaxrr.tables.grid import Cell, as_text
+from jaxrr.tables.keys import parse_year
 from jaxrr.tables.numbers import is_missing
 from jaxrr.tables.reader import Column, Table
 
@@ -34,18 +35,24 @@ class YearlyTable:
     """Gives a table's columns in the order of `years`, with NaN for a year that has no row.
 
     By default the years run one by one over the rows that have a value in any of `columns`.
+    Given years are the harvest's, and a value in any other is a problem, unless not `has_harvest`.
     """
 
     def __init__(
-        self, table: Table, years: pd.Index | None = None, columns: Sequence[Column] = ()
+        self,
+        table: Table,
+        years: pd.Index | None = None,
+        columns: Sequence[Column] = (),
+        *,
+        has_harvest: bool = True,
     ) -> None:
         self.table, self.findings = table, table.findings
         self._row_years = np.array(listed := table.years(), dtype=int)
         table.refuse_stray_years(listed)
         self.rows = {int(year): row for row, year in reversed(list(enumerate(self._row_years)))}
-        self.step, self._has_given_years = 1, years is not None
+        self.step, self._has_given_years = 1, years is not None and has_harvest
         self._scaled: set[Column] = set()
-        self.filled_years = self._years_with(columns or table.columns)
+        self.filled_years = self.years_with(table, columns or table.columns)
         self._line_up(self._own_years() if years is None else years)
 
     def _line_up(self, years: pd.Index) -> None:
@@ -68,12 +75,16 @@ class YearlyTable:
                 f"{' or '.join(f'{factor:,.0f}' for factor in factors)}. Results are in fish."
             )
 
-    def _years_with(self, columns: Sequence[Column]) -> list[int]:
-        cells = [self.table.cells(column) for column in columns]
+    @staticmethod
+    def years_with(table: Table, columns: Sequence[Column]) -> list[int]:
+        """The years in which any of these columns has a value."""
+        rows = zip(*map(table.cells, (table.key_column, *columns)), strict=True)
         return sorted(
-            year
-            for year, row in self.rows.items()
-            if not all(is_missing(c[row]) or is_missing_code(c[row]) for c in cells)
+            {
+                parse_year(key) or 0
+                for key, *cells in rows
+                if not all(is_missing(cell) or is_missing_code(cell) for cell in cells)
+            }
         )
 
     def _own_years(self) -> pd.Index:
@@ -153,7 +164,7 @@ class Origins:
 
     def __init__(self, source: str) -> None:
         self._source = source
-        self._tables: dict[str, YearlyTable] = {}
+        self._tables: dict[Hashable, YearlyTable] = {}  # by field, or by field and column
         self._columns: dict[tuple[str, Hashable], Column | None] = {}
         self.settings: Mapping[str, str] = {}  # the place of each setting and parameter
 
@@ -168,12 +179,17 @@ class Origins:
             self._tables[field] = table
             self._columns.update({(field, name): column for name, column in named.items()})
 
+    def add_column(self, field: str, name: str, table: YearlyTable, column: Column) -> None:
+        """For a field whose columns come from several tables."""
+        self._tables[field, name], self._columns[field, name] = table, column
+
     def report(self, faults: Iterable[Fault], findings: Findings) -> None:
         has_bad_cells = findings.has_problems
         for fault in faults:
             if fault.is_shortage and has_bad_cells:
                 continue  # mending the cells may mend this too
-            table = self._tables.get(fault.field)
+            table = self._tables.get((fault.field, fault.column)) or self._tables.get(fault.field)
+            by_column = (fault.field, fault.column) in self._tables
             column = self._columns.get((fault.field, fault.column))
             if table is None:
                 name = str(fault.column or fault.field)
@@ -184,4 +200,4 @@ class Origins:
             elif fault.year is None:
                 findings.problem(table.place(column=column), fault.message)
             else:
-                findings.problem(table.place(), fault.message)
+                findings.problem(table.place(column=column if by_column else None), fault.message)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxrr.inputs.age_columns import as_age
 from jaxrr.inputs.ages import SAMPLE_SIZE_NAMES, read_ages
-from jaxrr.inputs.data import HARVEST_SECTIONS, MAIN_SERIES, YukonData
+from jaxrr.inputs.data import HARVEST_SECTIONS, MAIN_SERIES, YUKON_BOUNDS, YukonData
 from jaxrr.inputs.rules import faults
 from jaxrr.inputs.settings import YUKON_SETTINGS, Settings, read_settings
 from jaxrr.inputs.yearly import Origins, YearlyTable
@@ -41,9 +41,9 @@ def is_yukon(tables: TableSet) -> bool:
 
 def read_yukon(tables: TableSet, default_name: str) -> YukonData:
     findings = tables.findings
-    settings = Settings()
+    settings = Settings(bounds=dict(YUKON_BOUNDS))
     with findings.collecting():
-        settings = read_settings(tables, is_yukon=True)
+        settings = read_settings(tables, kind="yukon")
     if defaults := [name for name in YUKON_SETTINGS if name not in settings.numbers]:
         listed = ", ".join(f"{name} {getattr(YukonData, name):g}" for name in defaults)
         findings.notice(f"{tables.path}: using the Yukon summer chum settings {listed}.")

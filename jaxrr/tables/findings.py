@@ -67,6 +67,10 @@ class Findings:
         }
         return kept
 
+    def absorb(self, other: Findings) -> None:
+        self._problems |= other._problems
+        self._notices |= other._notices
+
     def cell_problem(self, place: str, message: str, *, once_for: str | None = None) -> None:
         """Record a cell's first problem only: an unreadable value is not also missing.
 

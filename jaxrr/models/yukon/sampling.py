@@ -13,7 +13,12 @@ _SHARPNESS = 6.0  # of the bend that keeps β positive
 
 
 def _coordinates(z: Any, d: Any) -> dict[str, tuple[Array, Array]]:
-    return _phi_and_omega0(z, d) | _beta(z, d)
+    typical = jnp.nan_to_num(jnp.nanmean(d.pilot_station), nan=4 * d.escapement_floor + 1)
+    return brood_coordinates(z, d, typical)
+
+
+def brood_coordinates(z: Any, d: Any, typical_escapement: Array) -> dict[str, tuple[Array, Array]]:
+    return _phi_and_omega0(z, d) | _beta(z, d, typical_escapement)
 
 
 def _phi_and_omega0(z: Any, d: Any) -> dict[str, tuple[Array, Array]]:
@@ -31,12 +36,11 @@ def _phi_and_omega0(z: Any, d: Any) -> dict[str, tuple[Array, Array]]:
     return {"phi": (logit, stretch * (growth + 1 / growth)), "omega0": (scale * z.omega0, scale)}
 
 
-def _beta(z: Any, d: Any) -> dict[str, tuple[Array, Array]]:
+def _beta(z: Any, d: Any, typical: Array) -> dict[str, tuple[Array, Array]]:
     """Straighten the ridge along which ln α − β·(typical escapement) is constant.
 
     It is a line on their own scale, which the logit bends where it meets ln α's lower bound.
     """
-    typical = jnp.nan_to_num(jnp.nanmean(d.pilot_station), nan=4 * d.escapement_floor + 1)
     growth = jnp.exp(_SHARPNESS * (z.beta + _between(z.ln_alpha, *d.ln_alpha_bounds)))
     unit = 1 / (typical * (d.beta_bounds[1] - d.beta_bounds[0]))
     odds = jnp.expm1(unit * jnp.log1p(growth) / _SHARPNESS)

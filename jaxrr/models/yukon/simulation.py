@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from jaxrr.errors import ModelError
+from jaxrr.models.broods import run_forward
 from jaxrr.models.noise import lognormal_like, multinomial_like
-from jaxrr.salmon.maturity import logistic_maturity
-from jaxrr.salmon.recruitment import ricker
+from jaxrr.models.yukon import broods
 
 
 def project(
@@ -21,22 +21,8 @@ def project(
     `p` holds `ln_r0` and `recruit_dev` in place of `ln_recruits`; its arrays may have leading axes
     for draws. `spawners_of(year index, run)` gives that year's escapement.
     """
-    deviations = np.asarray(p["recruit_dev"])
-    n_broods = deviations.shape[-1]
-    steepness = np.exp(np.asarray(p["ln_maturity"])[..., None] + p["maturity_dev"])
-    maturity = np.stack(np.broadcast_arrays(*logistic_maturity(steepness, n_ages)), axis=-2)
-    ln_recruits = np.asarray(p["ln_r0"])[..., None] + deviations
-    by_age = np.empty((*maturity.shape[:-1], n_broods - n_ages + 1))
-    residual, ages = p["omega0"], np.arange(n_ages)
-    for year in range(by_age.shape[-1]):
-        broods = year + n_ages - 1 - ages
-        by_age[..., year] = maturity[..., ages, broods] * np.exp(ln_recruits[..., broods])
-        spawners = spawners_of(year, by_age[..., year].sum(axis=-1))
-        if (brood := n_unlinked + year) < n_broods:
-            residual = p["phi"] * residual + deviations[..., brood]
-            median = ricker(spawners, p["ln_alpha"], p["beta"])
-            ln_recruits[..., brood] = median + residual
-    return ln_recruits, by_age
+    maturity = broods.maturity_by_brood(p["ln_maturity"], p["maturity_dev"], n_ages)
+    return run_forward(p, maturity, n_unlinked, spawners_of)
 
 
 def simulate(
@@ -49,10 +35,6 @@ def simulate(
     """
     if d.last_year < d.years[-1]:
         raise ModelError("Simulate from a model of all its years: shorten the data themselves.")
-    n_broods = d.broods.size
-    maturity_sd = np.std(fitted.maturity_dev, ddof=1)
-    if "ln_maturity_sd" in fitted:
-        maturity_sd = np.exp(fitted.ln_maturity_sd)
     rates = d.harvest / fitted.run
     least = 1.05 * d.escapement_floor
 
@@ -60,12 +42,9 @@ def simulate(
         return np.maximum(run * (1 - rates[:, year].sum(axis=0)), np.minimum(run, least))
 
     for _ in range(1000):
-        shocks = rng.standard_normal((2, n_broods)) * np.array([[fitted.sigma], [maturity_sd]])
-        recruit_dev, maturity_dev = shocks - shocks.mean(axis=1, keepdims=True)
-        p = {**fitted, "recruit_dev": recruit_dev, "maturity_dev": maturity_dev}
-        ln_recruits, by_age = project(
-            p, n_broods - d.linked_broods.size, len(d.age_proportions), spawners_of
-        )
+        p, maturity, true = broods.new_broods(fitted, d, rng)
+        n_unlinked = d.broods.size - d.linked_broods.size
+        ln_recruits, by_age = run_forward(p, maturity, n_unlinked, spawners_of)
         run = by_age.sum(axis=0)
         escapement = spawners_of(slice(None), run)
         harvest = rates / np.maximum(rates.sum(axis=0), 1e-300) * (run - escapement)
@@ -88,7 +67,7 @@ def simulate(
         "harvest": harvest,
         "age_proportions": multinomial_like(d.age_proportions, by_age, d.sample_size, rng),
     }
-    return data, {"ln_recruits": ln_recruits, "maturity_dev": maturity_dev}
+    return data, {"ln_recruits": ln_recruits, **true}
 
 
 def _expected_counts(p: Any, d: Any, escapement: Any, harvest: Any) -> dict[str, np.ndarray]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,14 @@ import numpy as np
 from jaxrr import Model
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import MAIN_SERIES, YukonData
-from jaxrr.models.rough import mean_where_seen, rough_broods, rough_ricker
-from jaxrr.salmon.maturity import MATURE_AT_LAST_AGE, logistic_maturity
+from jaxrr.models.broods import broods_used
+from jaxrr.models.rough import mean_where_seen
+from jaxrr.models.yukon import broods
 
 
 def starts_from_data(d: Any) -> dict[str, Any]:
     harvest = d.harvest.sum(axis=0)
     escapement = _rough_escapement(d)
-    by_brood = rough_broods(escapement + harvest, d.age_proportions, d.sample_size)
-    recruits = by_brood.sum(axis=0)
-    ln_maturity = _ln_steepness(by_brood)
-    n_linked = d.linked_broods.size
-    ln_alpha, beta, phi, _ = rough_ricker(escapement[:n_linked], recruits[-n_linked:])
 
     def scale(ln_counts: np.ndarray, fish: np.ndarray) -> np.ndarray:
         return mean_where_seen(np.log(fish) - ln_counts, otherwise=3.0)
@@ -48,13 +44,7 @@ def starts_from_data(d: Any) -> dict[str, Any]:
     upriver = left - middle_run / by_year(ln_k_anvik)
     forks = np.log([d.andreafsky_east_aerial / share, d.andreafsky_west_aerial / (1 - share)])
     return {
-        "ln_alpha": ln_alpha,
-        "beta": beta,
-        "phi": phi,
-        "omega0": 0.0,
-        "ln_recruits": np.log(recruits),
-        "ln_maturity": ln_maturity.mean(),
-        "maturity_dev": ln_maturity - ln_maturity.mean(),
+        **broods.starts(d, escapement + harvest, escapement),
         "ln_k_weir": scale(np.log(d.weirs), upriver),
         "ln_k_aerial": scale(np.log(d.aerials), escapement),
         "ln_sd_weir": -0.3,
@@ -81,48 +71,15 @@ def _rough_escapement(d: Any) -> np.ndarray:
     return np.maximum(np.exp(np.where(np.isnan(ln_sonar), from_surveys, ln_sonar)), least)
 
 
-def _ln_steepness(by_brood: np.ndarray) -> np.ndarray:
-    """The maturity curve through each brood's cumulative share at the most telling age."""
-    mature = np.clip(np.cumsum(by_brood, axis=0)[:-1] / by_brood.sum(axis=0), 0.03, 0.97)
-    age = np.argmin(np.abs(mature.mean(axis=1) - 0.5))
-    drop = np.log(1 / mature[age] - 1) - np.log(1 / MATURE_AT_LAST_AGE - 1)
-    return np.log(drop / (len(mature) - age))
-
-
-def rivals(p: Any, d: Any) -> Iterator[dict[str, Any]]:
-    """Paths to the two kinds of second optimum that the model has.
-
-    φ cannot change sign without sending ω₀ to a bound. And a brood seen at only some ages can give
-    the same returns as a small one that matured then, or as a large one that mostly did not.
-    """
-    yield {"phi": p.phi * np.array([0, -1]), "omega0": p.omega0 * np.array([0, -1])}
-    n_ages, n_broods = len(d.age_proportions), d.broods.size
-    for brood in range(1, n_ages - 1):
-        is_brood = np.arange(n_broods) == brood
-        # A brood seen at its last two ages may have matured later; any other, earlier.
-        shift = np.linspace(0.05, 0.75, 11)[:, None] * is_brood * (1 if brood == 1 else -1)
-        steepness = p.ln_maturity + p.maturity_dev
-        tried = np.append(steepness[brood], steepness[brood] + shift[:, brood])
-        seen = np.log(logistic_maturity(np.exp(tried), n_ages)[n_ages - 1 - brood])
-        yield {
-            "ln_maturity": p.ln_maturity + shift.mean(axis=1),
-            "maturity_dev": p.maturity_dev + shift - shift.mean(axis=1, keepdims=True),
-            "ln_recruits": p.ln_recruits + (seen[0] - seen[1:, None]) * is_brood,
-        }
-
-
 def informed(d: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Which elements of each parameter the data bear on."""
     early = d["years"] <= d["transition_year"]
     used = d["years"] <= d["last_year"]
     seen = {name: np.isfinite(d[name]) for name in (*MAIN_SERIES, "weirs", "aerials")}
     forks = seen["andreafsky_east_aerial"] | seen["andreafsky_west_aerial"]
-    n_peeled = int((~used).sum())
-    brood_used = np.arange(d["broods"].size) < d["broods"].size - n_peeled
     periods = np.array([(used & early).any(), (used & ~early).any()])
     return {
-        "ln_recruits": brood_used,
-        "maturity_dev": brood_used,
+        **dict.fromkeys(broods.BY_BROOD, broods_used(d)),
         "ln_k_weir": seen["weirs"].any(axis=1),
         "ln_k_aerial": seen["aerials"].any(axis=1),
         "ln_sd_weir": seen["weirs"].any() | seen["andreafsky_weir"].any(),
