@@ -32,6 +32,7 @@ _HOMES = {
     "engine.batch.studies": ("jitter", "retrospective", "sweep"),
     "engine.model.objective": ("Objective",),
     "errors": ("InputError", "JaxrrError", "JaxrrWarning", "ModelError"),
+    "models.river": ("river_model",),
     "models.single_stock": ("spawner_recruit_model", "state_space_model"),
     "models.yukon": ("yukon_model",),
     "report.folder": ("write_report",),

@@ -30,6 +30,7 @@ from jaxrr.errors import InputError as InputError
 from jaxrr.errors import JaxrrError as JaxrrError
 from jaxrr.errors import JaxrrWarning as JaxrrWarning
 from jaxrr.errors import ModelError as ModelError
+from jaxrr.models.river import river_model as river_model
 from jaxrr.models.single_stock import spawner_recruit_model as spawner_recruit_model
 from jaxrr.models.single_stock import state_space_model as state_space_model
 from jaxrr.models.yukon import yukon_model as yukon_model

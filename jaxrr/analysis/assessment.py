@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -44,10 +45,34 @@ def assess(data: StockData, **options: Any) -> Assessment:
             from jaxrr.analysis.model_assessment import assess_by_model  # this loads JAX
 
             result = assess_by_model(data, chosen)
+            if result.method == "reconstruction" and "yearly" in result.tables:
+                result = _with_percentile_goal(result, chosen)
     if not result.trusted:
         failures = result.tables["checks"].query("status == 'failed'").message
         warnings.warn(" ".join([repr(result), *failures]), JaxrrWarning, stacklevel=2)
     return result
+
+
+def _with_percentile_goal(reconstruction: Assessment, options: Options) -> Assessment:
+    """With no curve, the goal comes from the posterior medians of the escapements."""
+    tables = reconstruction.tables
+    medians = tables["yearly"].pivot(index="year", columns="name", values="median")
+    data = EscapementData(
+        name=reconstruction.name, escapement=medians.escapement, harvest_rate=medians.harvest_rate
+    )
+    try:
+        goal = _assess_by_percentiles(data, options)
+    except InputError as error:
+        return replace(reconstruction, basis=(f"The percentile method cannot set one: {error}",))
+    checks = pd.concat([tables["checks"], goal.tables["checks"]], ignore_index=True)
+    return replace(
+        reconstruction,
+        description=f"{reconstruction.description} and the percentile method",
+        tables=goal.tables | tables | {"checks": checks},
+        exact_goal=goal.exact_goal,
+        basis=goal.basis,
+        settings={**goal.settings, **reconstruction.settings},
+    )
 
 
 def _assess_by_percentiles(data: EscapementData, options: Options) -> Assessment:

@@ -16,7 +16,7 @@ from jaxrr.tables.findings import Reading
 if TYPE_CHECKING:
     from jaxrr import Model, Posterior
 
-Method = Literal["yukon", "state-space", "spawner-recruit", "percentile"]
+Method = Literal["yukon", "river", "reconstruction", "state-space", "spawner-recruit", "percentile"]
 Range = tuple[float, float]
 Tables = dict[str, pd.DataFrame]
 SCALE_CHECK = "scale"
@@ -67,7 +67,7 @@ class Finding(NamedTuple):
     name: str
     status: str  # ok, warning or failed
     message: str
-    part: str  # fit, chains, goal, profile, retrospective, sensitivity, classical or projection
+    part: str  # fit, chains, goal, river, or a side analysis such as profile
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

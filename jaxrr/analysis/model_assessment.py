@@ -21,10 +21,19 @@ from jaxrr.analysis.assessment_parts import (
 from jaxrr.analysis.goal_tables import goal_tables
 from jaxrr.analysis.modelling import describe_model, model_for, modelled_years
 from jaxrr.analysis.projection import projection_tables
+from jaxrr.analysis.river_tables import river_findings, river_tables
 from jaxrr.analysis.survey_tables import survey_tables
 from jaxrr.engine import once_traced, single_blas_thread
 from jaxrr.errors import InputError
-from jaxrr.inputs.data import RunData, SpawnerRecruitData, StockData, SurveyedData, YukonData
+from jaxrr.inputs.data import (
+    RiverData,
+    RunData,
+    SpawnerRecruitData,
+    StockData,
+    SurveyedData,
+    YukonData,
+    has_free_runs,
+)
 from jaxrr.inputs.draws import labelled_draws
 from jaxrr.inputs.summary import readings_of
 from jaxrr.models.priors import PriorOnSMax
@@ -34,6 +43,7 @@ from jaxrr.salmon.goals import GoalRange, analyse_goals
 
 _METHODS: dict[type, Method] = {
     YukonData: "yukon",
+    RiverData: "river",
     RunData: "state-space",
     SpawnerRecruitData: "spawner-recruit",
 }
@@ -69,10 +79,15 @@ def assess_by_model(data: StockData, options: Options) -> Assessment:
     for outcome in side:
         tables |= outcome.tables
     findings = [*_findings(result.checks, "fit"), *sampled]
-    notices, settings = [*data.notices, *assumed], convention | _model_settings(data, result)
+    if isinstance(data, RiverData):
+        tables |= river_tables(data, result, posterior, options.level)
+        findings += river_findings(data, result) if result.converged else []
+    has_curve = not has_free_runs(data)
+    notices, settings = [*data.notices, *assumed], _model_settings(data, result)
+    settings = (convention if has_curve else {}) | settings
     exact = None
     basis: tuple[str, ...] = ("There is no posterior to draw a goal from.",)
-    if posterior is not None:
+    if posterior is not None and has_curve:
         options.announce("Working out the goal")
         goals = analyse_goals(tables["draws"], **convention)
         found = goals.goal_range(*options.criteria)
@@ -102,7 +117,9 @@ def assess_by_model(data: StockData, options: Options) -> Assessment:
             tables |= ahead.tables
             findings += ahead.findings
         notices += goals.notices
-        settings |= {"convention": goals.convention, **posterior.settings}
+        settings["convention"] = goals.convention
+    if posterior is not None:
+        settings |= posterior.settings
     if options.hilborn:
         notices.append(
             "Hilborn's approximation is used for the goal and the reference points. S_msy is "
@@ -120,7 +137,7 @@ def assess_by_model(data: StockData, options: Options) -> Assessment:
     years = modelled_years(data)
     return Assessment(
         name=data.name,
-        method=_METHODS[type(data)],
+        method=_METHODS[type(data)] if has_curve else "reconstruction",
         description=description,
         years=(int(years[0]), int(years[-1])),
         tables=tables | {"checks": pd.DataFrame(findings)},
@@ -216,9 +233,11 @@ def _model_settings(data: StockData, result: Fit) -> dict[str, Any]:
         settings["held_fixed"] = ", ".join(held)
     if isinstance(data, SurveyedData) and (sizes := data.sample_size[data.sample_size > 0]).size:
         settings["age_sample_size"] = tuple(sorted({float(sizes.min()), float(sizes.max())}))
+    names = []
     if isinstance(data, YukonData):
         names = ["transition_year", "first_full_sonar_year", "escapement_floor"]
-        if "ln_recruit_sd" not in model.parameters:
-            names += ["recruit_sd", "maturity_sd"]
-        settings |= {name: getattr(data, name) for name in names}
-    return settings
+    elif isinstance(data, RiverData) and data.has_ages:
+        names = ["broods", *["escapement_floor"] * bool(data.escapement_floor)]
+    if names and "ln_recruit_sd" not in model.parameters:
+        names += ["recruit_sd", "maturity_sd"]
+    return settings | {name: getattr(data, name) for name in names}

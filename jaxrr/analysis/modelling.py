@@ -15,7 +15,14 @@ import pandas as pd
 from jaxrr import Model
 from jaxrr.engine import explaining_mistakes
 from jaxrr.errors import InputError, ModelError
-from jaxrr.inputs.data import RunData, SpawnerRecruitData, StockData, SurveyedData, YukonData
+from jaxrr.inputs.data import (
+    RiverData,
+    RunData,
+    SpawnerRecruitData,
+    StockData,
+    SurveyedData,
+    YukonData,
+)
 from jaxrr.salmon.curve_names import CURVE_NAMES
 
 
@@ -25,6 +32,10 @@ def model_for(data: StockData, **options: Any) -> Model:
         from jaxrr.models.yukon import yukon_model
 
         return yukon_model(data, **options)
+    if isinstance(data, RiverData):
+        from jaxrr.models.river import river_model
+
+        return river_model(data, **options)
     if isinstance(data, RunData):
         from jaxrr.models.single_stock import state_space_model
 
@@ -41,9 +52,10 @@ def model_for(data: StockData, **options: Any) -> Model:
 
 def describe_model(data: StockData, model: Model) -> tuple[str, list[str]]:
     """Which model was chosen, in words; and what it assumed beyond the reader's notices."""
-    if isinstance(data, YukonData):
+    if isinstance(data, YukonData | RiverData):
+        kind = "Yukon-type" if isinstance(data, YukonData) else "river"
         estimated = " with estimated process SDs" if "ln_recruit_sd" in model.parameters else ""
-        return f"Yukon-type run reconstruction{estimated}", []
+        return f"{kind} run reconstruction{estimated}", []
     curve = CURVE_NAMES[model.spec.options["curve"]]
     productivity = (
         "AR(1)"
@@ -110,7 +122,13 @@ def leave_one_out(
             )
         blanked: dict[str, Any] = {
             field: getattr(data, field).assign(**{name: np.nan})
-            for field in ("main", "weirs", "aerials", "indices")
+            for field in (
+                "main",
+                "weirs",
+                "aerials",
+                "indices",
+                *["counts"] * isinstance(data, RiverData),
+            )
             if name in getattr(data, field, ())
         }
         models[f"without {name}"] = model_for(replace(data, **blanked), **options)

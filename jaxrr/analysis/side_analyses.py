@@ -63,7 +63,7 @@ def _not_done(name: str, part: str, error: Exception) -> Finding:
 
 def _has_s_msy(fit: Fit) -> bool:
     """With β on its bound of 0, S_msy is only rounding error."""
-    return bool(fit.sd("s_msy") > 0 and fit.sd("beta") >= 0)
+    return "beta" in fit.model.parameters and bool(fit.sd("s_msy") > 0 and fit.sd("beta") >= 0)
 
 
 def _worth_profiling(fit: Fit) -> list[str]:

@@ -12,7 +12,7 @@ from jaxrr import Fit, Posterior
 from jaxrr.analysis.assessment_parts import Tables
 from jaxrr.analysis.modelling import modelled_years
 from jaxrr.analysis.observed import observed_escapement
-from jaxrr.inputs.data import SpawnerRecruitData, StockData
+from jaxrr.inputs.data import SpawnerRecruitData, StockData, has_free_runs
 from jaxrr.inputs.draws import CURVE_PARAMETERS
 from jaxrr.models.single_stock.padding import FIRST_LABEL
 from jaxrr.salmon.curves import ln_recruits_per_spawner
@@ -21,16 +21,16 @@ from jaxrr.salmon.reference_points import corrected_ln_alpha
 
 _GROUPS = ("andreafsky_escapement", "anvik_escapement", "upriver_escapement")
 _YEARLY = ("run", "escapement", "harvest", "harvest_rate", *_GROUPS)
-_BY_BROOD = ("ln_recruits", "recruit_dev", "maturity_dev")
+_BY_BROOD = ("ln_recruits", "recruit_dev", "maturity_dev", "maturity_logit", "ln_escapement")
 
 
 def posterior_tables(data: StockData, fit: Fit, posterior: Posterior, level: float) -> Tables:
     tables = {
         "posterior": posterior.summary.reset_index(),
-        "draws": curve_draws(posterior),
         "parameters": _parameters(fit, posterior),
-        "broods": _broods(data, fit, posterior, level),
     }
+    if not has_free_runs(data):
+        tables |= {"draws": curve_draws(posterior), "broods": _broods(data, fit, posterior, level)}
     if names := [name for name in _YEARLY if name in posterior]:
         tables["yearly"] = pd.concat([_yearly(fit, posterior, name, level) for name in names])
     return tables

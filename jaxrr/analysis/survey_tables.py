@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxrr import Fit
 from jaxrr.analysis.assessment_parts import Tables
-from jaxrr.inputs.data import COUNTS, MAIN_SERIES, RunData, SurveyedData, YukonData
+from jaxrr.inputs.data import COUNTS, MAIN_SERIES, RiverData, RunData, SurveyedData, YukonData
 
 _FEWEST_SHARED_YEARS = 4
 
@@ -18,6 +18,8 @@ def survey_tables(data: SurveyedData, fit: Fit) -> Tables:
     fitted = fit.estimate("fitted")
     if isinstance(data, YukonData):
         parts = [data.main[list(MAIN_SERIES)], data.weirs, data.aerials]
+    elif isinstance(data, RiverData):
+        parts = [data.counts]
     else:
         assert isinstance(data, RunData)
         parts = [data.counts[list(COUNTS)], data.indices]
@@ -29,16 +31,13 @@ def survey_tables(data: SurveyedData, fit: Fit) -> Tables:
         residual=fit.estimate("residual"),
     )
 
-    by_age = fit.estimate("run_by_age")
-    sizes = fit.model.data["sample_size"]
-    sampled = np.where(sizes > 0, fit.model.data["age_proportions"], np.nan)
-    ages = _long("age", observed=by_age * 0 + sampled, fitted=by_age / by_age.sum())
-
     groups = {name: table.dropna(how="all", axis=1) for name, table in _groups(data, observed)}
     groups = {name: table for name, table in groups.items() if table.shape[1] > 1}
     tables = {"fitted_counts": counts.dropna(subset="residual")}
-    if len(by_age) > 1:
-        tables["fitted_ages"] = ages
+    if data.ages.shape[1] and len(by_age := fit.estimate("run_by_age")) > 1:
+        sizes = fit.model.data["sample_size"]
+        sampled = by_age * 0 + np.where(sizes > 0, fit.model.data["age_proportions"], np.nan)
+        tables["fitted_ages"] = _long("age", observed=sampled, fitted=by_age / by_age.sum())
     if groups:
         tables["survey_counts"] = pd.concat(
             _long("series", count=table.T).dropna().assign(group=name)
@@ -61,6 +60,8 @@ def _long(key: str, **wide: pd.DataFrame) -> pd.DataFrame:
 
 def _groups(data: SurveyedData, observed: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     """Series that should rise and fall together, each group led by a count of the whole."""
+    if isinstance(data, RiverData):
+        return [("indices", observed)]
     if not isinstance(data, YukonData):
         return [("indices", observed.drop(columns="harvest"))] if data.series_names else []
     pilot, harvest = data.main.pilot_station, data.harvest

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from jaxrr.report.index import StockSummary
 
 _PERCENTILE = ("measurement_error", "harvest_rate", "percentiles")
+_OF_A_CURVE = ("lower_criterion", "upper_criterion", "curve", "bias_correction", "hilborn")
 _ANY_METHOD = (
     *("input", "column", "sheet", "decimal", "encoding", "stock", "years", "age"),
     *("device", "no_cache", "seed", "goal", "escapement"),
@@ -47,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--peels", type=int, default=5, help="years in the retrospective; 0 for none (default: 5)")
     add("--no-sensitivity", action="store_true", help="skip the refits under other weights")
-    add = parser.add_argument_group("escapements alone").add_argument
+    add = parser.add_argument_group("escapements alone, or a river with no ages").add_argument
     add(
         "--measurement-error",
         choices=("high", "low"),
@@ -64,8 +65,6 @@ def parse(parser: argparse.ArgumentParser, arguments: Sequence[str]) -> argparse
 
 
 def run(args: argparse.Namespace) -> int:
-    from jaxrr.inputs.data import EscapementData
-
     if args.input.lower().endswith(".py"):
         raise InputError(
             f"{args.input}: use `jaxrr fit` or `jaxrr sample` for a model of your own."
@@ -74,18 +73,18 @@ def run(args: argparse.Namespace) -> int:
     if every_stock.is_asked(args):
         return _run_all(args)
     data = read_from_arguments(args)
-    _refuse_unused(args, {isinstance(data, EscapementData)})
+    _refuse_unused(args, [data])
     return int(not _assess(args, data).trusted)
 
 
 def _run_all(args: argparse.Namespace) -> int:
-    from jaxrr.inputs.data import EscapementData, RunData, SpawnerRecruitData, StockData
+    from jaxrr.inputs.data import RunData, SpawnerRecruitData, StockData
     from jaxrr.report.folder import check_writable
 
     stocks = every_stock.read_all(args)
     read = [data for data in stocks.values() if isinstance(data, StockData)]
     if read:
-        _refuse_unused(args, {isinstance(data, EscapementData) for data in read})
+        _refuse_unused(args, read)
         args.out = str(_destination(args, read[0]))
         check_writable(args.out)
 
@@ -118,8 +117,8 @@ def _assess(args: argparse.Namespace, data: StockData, **padding: int) -> Assess
     by_percentiles = isinstance(data, EscapementData)
     options: dict[str, Any] = {"percentile": {name: getattr(args, name) for name in _PERCENTILE}}
     if not by_percentiles:
-        data, options = _model_options(data, args)
-        options["model"] |= padding
+        data, for_model = _model_options(data, args)
+        options |= for_model | {"model": for_model["model"] | padding}
     check_writable(out := _destination(args, data))
     print(*summarise(data)[:3], sep="\n", flush=True)
 
@@ -194,19 +193,27 @@ def _within_years(data: StockData, years: list[int] | None) -> StockData:
     return replace(data, notices=(*data.notices, f"Only {first}-{last} is used."))
 
 
-def _refuse_unused(args: argparse.Namespace, by_percentiles: set[bool]) -> None:
+def _refuse_unused(args: argparse.Namespace, stocks: Sequence[StockData]) -> None:
     """An option that every stock's method would ignore is a mistake worth stopping for."""
+    from jaxrr.inputs.data import EscapementData, has_free_runs
+
+    def is_used(name: str, data: StockData) -> bool:
+        if has_free_runs(data):
+            return name not in _OF_A_CURVE
+        return (name in _PERCENTILE) == isinstance(data, EscapementData)
+
     add_arguments(parser := argparse.ArgumentParser())
     flags = {action.dest: action.option_strings for action in parser._actions}
     unused = [
         flags[name][0]
         for name, value in vars(args).items()
         if name not in _ANY_METHOD
-        and (name in _PERCENTILE) not in by_percentiles
+        and not any(is_used(name, data) for data in stocks)
         and value != parser.get_default(name)
     ]
     if unused:
-        method = "the percentile method" if True in by_percentiles else "a model"
+        by_percentiles = any(is_used("percentiles", data) for data in stocks)
+        method = "the percentile method" if by_percentiles else "a model"
         raise InputError(
             f"{args.input} is assessed by {method}, which has no use for {', '.join(unused)}."
         )

@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import argparse
+from typing import TYPE_CHECKING
 
 from jaxrr.cli.common import add_out_argument, print_table, save_tables
 from jaxrr.cli.model_options import (
+    Chosen,
     add_model_arguments,
     choose_model,
     computing,
     print_checks,
     print_faults,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxrr import Fit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,10 +34,11 @@ def run(args: argparse.Namespace) -> int:
     with computing(args):
         chosen = choose_model(args)
         result = fit(chosen.model, optimizer=args.optimizer)
+        checks = _checks(chosen, result)
         tables = {
             "estimates": result.estimates.reset_index(),
             "likelihood": result.likelihood.reset_index(),
-            "checks": result.checks.reset_index(),
+            "checks": checks.reset_index(),
         }
         if args.correlations and result.converged:
             tables["correlations"] = result.correlation().rename_axis("name").reset_index()
@@ -40,10 +48,23 @@ def run(args: argparse.Namespace) -> int:
     )
     print_table(tables["likelihood"].query("value != 0"))
     print_table(result.estimates.loc[chosen.headline].reset_index())
-    if chosen.data is not None:
+    if chosen.has_curve:
         curve = "mean curve (bias-corrected)" if args.bias_correction else "median curve"
         print(f"\nReference points are exact, for the {curve}.")
-    print_checks(result.checks)
+    print_checks(checks)
     facts = {"model": chosen.description, "notices": chosen.notices, "aic": result.aic}
     save_tables(args, "fit", tables, chosen.sources, None, trusted=result.trusted, **facts)
     return int(not result.trusted)
+
+
+def _checks(chosen: Chosen, result: Fit) -> pd.DataFrame:
+    """The engine's checks, and for a river those of its description."""
+    from jaxrr.inputs.data import RiverData
+
+    checks = result.checks.copy()
+    if isinstance(chosen.data, RiverData) and result.converged:
+        from jaxrr.analysis.river_tables import river_findings
+
+        for finding in river_findings(chosen.data, result):
+            checks.loc[finding.name] = finding.status, finding.message
+    return checks

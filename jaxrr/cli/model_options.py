@@ -26,15 +26,16 @@ if TYPE_CHECKING:
 HEADLINE = ("ln_alpha", "beta", "phi", "sigma", "s_msy", "s_eq", "s_max", "u_msy", "msy")
 
 # The kinds of data that each option applies to.
-_YUKON, _RUN, _BROODS = "YukonData", "RunData", "SpawnerRecruitData"
+_RUN, _BROODS, _FREE_RUNS = "RunData", "SpawnerRecruitData", "a river with no ages"
+_RIVERS = ("YukonData", "RiverData")
 _APPLIES = {
-    "process_sd": (_YUKON,),
-    "recruit_sd": (_YUKON,),
-    "maturity_sd": (_YUKON,),
-    "estimate_process_sds": (_YUKON,),
-    "sample_size": (_YUKON, _RUN),
-    "through": (_YUKON, _RUN),
-    "without": (_YUKON, _RUN),
+    "process_sd": _RIVERS,
+    "recruit_sd": _RIVERS,
+    "maturity_sd": _RIVERS,
+    "estimate_process_sds": _RIVERS,
+    "sample_size": (*_RIVERS, _RUN),
+    "through": (*_RIVERS, _FREE_RUNS, _RUN),
+    "without": (*_RIVERS, _FREE_RUNS, _RUN),
     "curve": (_RUN, _BROODS),
     "productivity": (_RUN, _BROODS),
 }
@@ -63,10 +64,10 @@ def add_model_arguments(parser: argparse.ArgumentParser, *, with_curve: bool = T
         help="(default: ar1 for a run table, independent for a brood table)",
     )
     add("--sample-size", type=positive, metavar="N", help="effective size of every age sample")
-    add("--process-sd", type=positive, metavar="SD", help="Yukon: both of the next two")
-    add("--recruit-sd", type=positive, metavar="SD", help="Yukon: of recruitment deviations")
-    add("--maturity-sd", type=positive, metavar="SD", help="Yukon: of maturity deviations")
-    add("--estimate-process-sds", action="store_true", help="Yukon: estimate those two SDs")
+    add("--process-sd", type=positive, metavar="SD", help="rivers: both of the next two")
+    add("--recruit-sd", type=positive, metavar="SD", help="rivers: of recruitment deviations")
+    add("--maturity-sd", type=positive, metavar="SD", help="rivers: of maturity deviations")
+    add("--estimate-process-sds", action="store_true", help="rivers: estimate those two SDs")
     add("--through", type=int, metavar="YEAR", help="use the data up to this year")
     for flag, form, purpose in (
         ("--without", "SERIES", "leave a survey or index out"),
@@ -98,6 +99,10 @@ class Chosen:
     sources: tuple[Path, ...]
 
     @property
+    def has_curve(self) -> bool:
+        return self.data is not None and "beta" in self.model.parameters
+
+    @property
     def headline(self) -> list[str]:
         """The quantities worth printing."""
         layout = self.model.spec.quantities
@@ -105,6 +110,10 @@ class Chosen:
             return [name for name, shape in layout.shapes.items() if not shape][:40] or [
                 *layout.names[:12]
             ]
+        if not self.has_curve:
+            last = layout.axes["run"][0][-1]
+            shares = [name for name in layout.names if name.startswith("share[")]
+            return [*(f"{name}[{last}]" for name in ("run", "escapement", "harvest_rate")), *shares]
         names = [name for name in HEADLINE if name in layout]
         if self.options.get("curve") == "beverton-holt":
             names.remove("s_max")
@@ -154,7 +163,9 @@ def choose_model(args: argparse.Namespace) -> Chosen:
 
 def prepared(data: Any, args: argparse.Namespace) -> tuple[StockData, dict[str, Any]]:
     """The data with the arguments' changes, and the options for `model_for`."""
-    kind = type(data).__name__
+    from jaxrr.inputs.data import has_free_runs
+
+    kind = _FREE_RUNS if has_free_runs(data) else type(data).__name__
     _refuse_options(args, kind)
     if args.estimate_process_sds and (args.process_sd or args.recruit_sd or args.maturity_sd):
         raise InputError("The process SDs can be given or estimated, but not both.")

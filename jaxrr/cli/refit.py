@@ -93,10 +93,7 @@ def _refit(
     else:
         peels = peeled_models(chosen.data, args.retrospective, **chosen.options).items()
         if not args.report:
-            names = [
-                *(n for n in ("run", "escapement") if n in chosen.model.spec.quantities),
-                "s_msy",
-            ]
+            names = [n for n in ("run", "escapement", "s_msy") if n in chosen.model.spec.quantities]
         found = retrospective(
             {year: altered(each, args) for year, each in peels}, names, **settings
         )

@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     trusted = start.trusted and posterior.trusted
     if start.trusted:
         print_faults(start, "the posterior sample failed its checks" * (not trusted))
-    shown = [name for name in chosen.headline if name in posterior]
+    shown = [name for name in chosen.headline if name in posterior.summary.index]
     print_table(posterior.summary.loc[shown].drop(columns="undefined").reset_index())
     for name, count in posterior.summary.undefined[shown].items():
         if count:
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
         "posterior": posterior.summary.reset_index(),
         "checks": posterior.checks.reset_index(),
     }
-    if chosen.data is not None:
+    if chosen.has_curve:
         tables["draws"] = labelled_draws(
             curve_draws(posterior),
             curve=args.curve,

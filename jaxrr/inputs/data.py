@@ -155,7 +155,7 @@ class YukonData(SurveyedData):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RiverData(SurveyedData):
-    """A described river. With no columns of `ages`, each year's run is free, and years may be absent."""
+    """A described river. With no columns of `ages`, each year's run is free and may be absent."""
 
     kind = "river"
 

@@ -92,8 +92,8 @@ def design_faults(data: Data) -> Iterator[Fault]:
     if all(series.scale for series in river.series):
         yield Fault(
             "series",
-            "nothing sets the scale: every series is an index, so twice the fish would fit as well. "
-            "At least one must be a full count, such as a sonar or a mark-recapture estimate.",
+            "nothing sets the scale: every series is an index, so twice the fish would fit as "
+            "well. At least one must be a full count, such as a sonar or mark-recapture estimate.",
         )
         return
     design = Design(river, years, seen)

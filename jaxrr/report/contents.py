@@ -81,6 +81,19 @@ FIGURES = (
         "stretch on one side of zero suggests that productivity has changed.",
     ),
     _entry(
+        figures.river,
+        "river",
+        "The river as described, with its mouth at the bottom. Numbers are means over the years, "
+        "and a stream is the wider the more fish it holds. A group’s spawners include those of its "
+        "branches.",
+    ),
+    _entry(
+        figures.fish_by_place,
+        "places",
+        "Spawners and passage by place: posterior medians, with {level} credible intervals. Shares "
+        "are constant within a period, so the groups rise and fall together.",
+    ),
+    _entry(
         figures.run_and_escapement,
         "yearly",
         "Total run and escapement: posterior medians, with {level} credible intervals.",
@@ -145,6 +158,9 @@ TABLES = {
     "escapements": "The escapements from which the percentiles were taken",
     "curve_parameters": "The curve’s parameters and reference points, by both kinds of inference",
     "yearly": "Run, escapement and harvest rate by year, from the posterior",
+    "river": "The river’s places, and the mean number of fish at each",
+    "series": "What each series counts, its error, and how well it is fitted",
+    "places": "Each group’s spawners and each place’s passage by year, from the posterior",
     "broods": "Spawners, recruits and residuals by brood year",
     "forecast": "The next runs, in all and by age",
     "harvest_rules": "Harvest, closures and risks under each harvest rule",

@@ -103,6 +103,15 @@ def _yearly(a: Assessment, table: pd.DataFrame) -> Shown:
     return Shown("Run and escapement by year: posterior medians.", header, rows)
 
 
+def _series(a: Assessment, table: pd.DataFrame) -> Shown:
+    rows = [
+        (row.series, row.counts, row.description, str(row.years), decimals(row.rmse))
+        for row in table.itertuples()
+    ]
+    header = ("Series", "Counts", "As", "Years", "RMSE")
+    return Shown("The series. RMSE is the root mean square of the log residuals.", header, rows, 3)
+
+
 def _broods(a: Assessment, table: pd.DataFrame) -> Shown:
     fish = amount if a.method == "spawner-recruit" else number
     rows = [
@@ -237,6 +246,7 @@ _BUILDERS: dict[str, tuple[str, Callable[[Assessment, pd.DataFrame], Shown]]] = 
     "curve_parameters": ("curve_parameters", _curve_parameters),
     "classical": ("classical_estimates", _classical),
     "yearly": ("yearly", _yearly),
+    "series": ("series", _series),
     "broods": ("broods", _broods),
     "forecast": ("forecast", _forecast),
     "harvest_rules": ("harvest_rules", _harvest_rules),

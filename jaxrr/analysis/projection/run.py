@@ -17,7 +17,7 @@ from jaxrr.analysis.projection.hindcast import FEWEST_YEARS, hindcast_tables
 from jaxrr.analysis.projection.tables import projection_tables
 from jaxrr.analysis.stock_tables import curve_draws
 from jaxrr.errors import InputError, JaxrrWarning
-from jaxrr.inputs.data import StockData, SurveyedData
+from jaxrr.inputs.data import StockData, SurveyedData, has_free_runs
 from jaxrr.salmon.goal_range import check_goal
 from jaxrr.salmon.goals import analyse_goals
 from jaxrr.salmon.harvest_rules import Management, Rule
@@ -68,7 +68,7 @@ def project(
         management: `horizon`, `forecast_cv`, `implementation_cv` and `runs_below`.
     """
     options, sampler, managed = dict(model or {}), sampler or {}, Management(**management)
-    if not isinstance(data, SurveyedData):
+    if not isinstance(data, SurveyedData) or has_free_runs(data):
         raise InputError(
             f"{data.name} has no runs by age, so its broods at sea are unknown. A projection needs "
             "escapement, a harvest or run, and ages (or --age)."

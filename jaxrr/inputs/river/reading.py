@@ -1,4 +1,4 @@
-"""A described river from a folder or a workbook. Its columns may be in any of the tables by year."""
+"""A described river from a folder or a workbook. Its columns may be in any table by year."""
 
 from __future__ import annotations
 
@@ -235,8 +235,8 @@ def _read_ages(
 def _notice_assumptions(data: RiverData, tables: TableSet) -> None:
     if list(data.ages.columns) == [2] and generation_time(data.ages.index) == 1:
         tables.findings.notice(
-            f"{tables.path}: every fish returns at age 2, so odd and even years are two lines. They "
-            "are fitted as one; to part them, give each a folder with its own years."
+            f"{tables.path}: every fish returns at age 2, so odd and even years are two lines. "
+            "They are fitted as one; to part them, give each a folder with its own years."
         )
     if not data.river.named(FISHERY):
         tables.findings.notice(f"{tables.path}: there is no fishery, so the run all escapes.")

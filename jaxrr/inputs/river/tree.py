@@ -22,7 +22,9 @@ def river_tree(data: RiverData) -> list[str]:
         for place in places:
             is_last = place is places[-1] and not has_rest
             inner = indent + ("    " if is_last else "|   ")
-            lines.append(f"{indent}{'`--' if is_last else '|--'} {place.name}: {describe(place)}")
+            lines.append(
+                f"{indent}{'`--' if is_last else '|--'} {place.name}: {describe_place(place)}"
+            )
             lines += [*series_of(place.name, inner), *branch(place.name, inner)]
         return lines + [f"{indent}`-- the rest spawn in {stem or 'the main stem'}"] * has_rest
 
@@ -35,7 +37,7 @@ def river_tree(data: RiverData) -> list[str]:
     ]
 
 
-def describe(place: Place) -> str:
+def describe_place(place: Place) -> str:
     if place.kind != SPAWNERS:
         return place.kind
     if place.share is not None:
@@ -50,7 +52,7 @@ def describe_series(series: Series, data: RiverData) -> str:
         scale += f" on the scale of {series.scale}"
     if series.error:
         sharing = sum(each.error == series.error for each in data.river.series)
-        error = "SD estimated" + f" with {sharing} series as {series.error}" * (sharing > 1)
+        error = "SD estimated" + f" for {sharing} series as {series.error}" * (sharing > 1)
     else:
         least, most = (f"{cv:.2g}" for cv in data.cvs[series.name].agg(["min", "max"]))
         error = f"CV {least}" + f" to {most}" * (most != least)

@@ -101,7 +101,7 @@ def starts(d: Any, run: np.ndarray, escapement: np.ndarray) -> dict[str, Any]:
 def new_broods(
     fitted: Any, d: Any, rng: np.random.Generator
 ) -> tuple[dict[str, Any], np.ndarray, dict[str, Any]]:
-    """Returns `run_forward`'s values and its maturity, and the maturity parameters that give that."""
+    """`run_forward`'s values and its maturity, and the maturity parameters that give that."""
     shocks = fitted.sigma * rng.standard_normal(d.broods.size + 1)
     values = {**fitted, "recruit_dev": shocks[1:], "omega0": shocks[0] / np.sqrt(1 - fitted.phi**2)}
     if "maturity_logit" not in fitted:

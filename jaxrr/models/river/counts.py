@@ -32,15 +32,24 @@ def counts_nll(
     components = {}
     for error, by_place in blocks.items():
         squares = sum(
-            _squares(ln_counts[rows], precision[rows], ln_fish[place], ln_k[rows])
-            for place, rows in ((place, np.array(rows)) for place, rows in by_place.items())
+            _squares(_rows(ln_counts, rows), _rows(precision, rows), ln_fish[of], _rows(ln_k, rows))
+            for of, rows in by_place.items()
         )
-        own = np.concatenate(list(by_place.values()))
+        own = np.array([float(series.error == error) for series in river.series])
         if error:
             ln_sd = p.ln_sd[river.errors.index(error)]
-            squares = squares * jnp.exp(-2 * ln_sd) + 2 * weights[own].sum() * ln_sd
-        components[f"{error}_counts" if error else KNOWN_ERROR] = constants[own].sum() + squares / 2
+            squares = squares * jnp.exp(-2 * ln_sd) + 2 * (own @ weights).sum() * ln_sd
+        components[f"{error}_counts" if error else KNOWN_ERROR] = (
+            own @ constants
+        ).sum() + squares / 2
     return components
+
+
+def _rows(table: Array, rows: list[int]) -> Array:
+    """By slices, which cost less than a gather."""
+    if rows == list(range(rows[0], rows[-1] + 1)):
+        return table[rows[0] : rows[-1] + 1]
+    return jnp.stack([table[row] for row in rows])
 
 
 def _squares(ln_counts: Array, precision: Array, ln_fish: Array, ln_k: Array) -> Array:

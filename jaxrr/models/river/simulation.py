@@ -18,7 +18,7 @@ _MOST_TRIES = 1000
 def simulate(
     river: River, form: str | None, fitted: Any, d: Any, rng: np.random.Generator
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """With ages there are new broods, fished at the fitted rates. Without, the runs are as fitted."""
+    """With ages, new broods are fished at the fitted rates. Without, the runs are as fitted."""
     if d.last_year < d.years[-1]:
         raise ModelError("Simulate from a model of all its years: shorten the data themselves.")
     escapement, data, true = fitted.escapement, {"harvest": d.harvest}, {}

@@ -19,6 +19,7 @@ from jaxrr.report.figures.recruitment import (
     recruits_per_spawner,
     spawner_recruit,
 )
+from jaxrr.report.figures.river import fish_by_place, river
 
 __all__ = [
     "age_composition",
@@ -27,6 +28,7 @@ __all__ = [
     "escapement_percentiles",
     "escapement_status",
     "expected_yield",
+    "fish_by_place",
     "harvest_rate",
     "harvest_trade_off",
     "likelihood_profiles",
@@ -34,6 +36,7 @@ __all__ = [
     "recruitment_residuals",
     "recruits_per_spawner",
     "retrospective",
+    "river",
     "run_and_escapement",
     "spawner_recruit",
     "survey_correlations",

@@ -45,14 +45,15 @@ def run_and_escapement(assessment: Assessment) -> Figure:
 def harvest_rate(assessment: Assessment) -> Figure:
     """The share of each run that was harvested, beside the rate that gives MSY."""
     rows = style.table(assessment, "yearly").query("name == 'harvest_rate'")
-    u_msy = style.table(assessment, "curve_parameters").set_index("name").loc["u_msy"]
+    curve = assessment.tables.get("curve_parameters")
+    u_msy = 0.0 if curve is None else curve.set_index("name")["median"]["u_msy"]
     figure, [axes] = style.panels(height=3.0)
     axes.plot(rows.year, rows["median"], "o-", color=BLUE, ms=3, lw=1.2, label="Harvest rate")
     band = f"{wording.level_text(assessment)} credible interval"
     axes.fill_between(rows.year, rows.lower, rows.upper, color=BLUE, alpha=0.2, lw=0, label=band)
-    if u_msy["median"] > 0:
-        label = f"{style.symbol('u_msy')}, {u_msy['median']:.0%}"
-        axes.axhline(u_msy["median"], color=ORANGE, ls="--", lw=1.3, label=label)
+    if u_msy > 0:
+        label = f"{style.symbol('u_msy')}, {u_msy:.0%}"
+        axes.axhline(u_msy, color=ORANGE, ls="--", lw=1.3, label=label)
     axes.set_ylim(0, None)
     axes.grid(axis="y", color=GREY, alpha=0.15)
     style.percent_axis(axes, "Harvest rate")
