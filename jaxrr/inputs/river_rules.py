@@ -118,7 +118,10 @@ def design_faults(data: Data) -> Iterator[Fault]:
 def _undetermined(doubt: Doubt, river: River, counted: list[int]) -> Fault:
     shares = f"the share of {listed(doubt.shares)}" * bool(doubt.shares)
     scales = f"the scale of {listed(doubt.scales)}" * bool(doubt.scales)
-    group = next((each.group for each in river.shares if each.label == doubt.last), None)
+    # Of the groups involved, the likeliest to need mending is the last with no full count.
+    groups = [each.group for each in river.shares if each.label in doubt.shares]
+    in_full = {series.counts for series in river.series if not series.scale}
+    group = next(reversed([each for each in groups if each not in in_full] or groups), None)
     if doubt.years:
         when = "" if doubt.years == counted else f" in {spans(doubt.years)}"
         remedy = "Add a full count of the run, the escapement or a passage"

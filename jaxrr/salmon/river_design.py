@@ -63,7 +63,8 @@ class Design:
     def doubts(self) -> list[Doubt]:
         scales, shares = self.river.scales, [share.label for share in self.river.shares]
         information = self._within @ self._within.T
-        doubts, known = [], []
+        doubts = []
+        known: list[int] = []
         for at, name in enumerate([*scales, *shares]):
             move = np.eye(len(information))[at]
             move[known] = -np.linalg.solve(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -104,7 +104,7 @@ class River:
 
     def equal_shares(self) -> np.ndarray:
         """The shares at which every group on a stem, and the stem itself, gets as many fish."""
-        ahead = {}
+        ahead: dict[str, int] = {}
         for stem in {place.on for place in self.places}:
             groups = [p for p in self.on(stem) if p.kind == SPAWNERS and not p.takes_the_rest]
             ahead |= {place.name: len(groups) + 1 - at for at, place in enumerate(groups)}
@@ -125,7 +125,7 @@ class River:
     def fish(
         self,
         escapement: Any,
-        harvest: Sequence[Any],
+        harvest: Iterable[Any],
         shares: dict[str, Any],
         guard: Callable[[Any, Any], Any] = np.maximum,
     ) -> dict[str, Any]:
@@ -156,7 +156,7 @@ class River:
         spawners_of(MAIN_STEM, found[RUN], is_forked=False)
         return found
 
-    def least_run(self, harvest: Sequence[Any], shares: dict[str, Any]) -> Any:
+    def least_run(self, harvest: Iterable[Any], shares: dict[str, Any]) -> Any:
         """The run that just supplies every fishery."""
         taken = dict(zip(self.named(FISHERY), harvest, strict=True))
 

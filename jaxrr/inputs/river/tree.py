@@ -28,12 +28,13 @@ def river_tree(data: RiverData) -> list[str]:
             lines += [*series_of(place.name, inner), *branch(place.name, inner)]
         return lines + [f"{indent}`-- the rest spawn in {stem or 'the main stem'}"] * has_rest
 
+    of_all = series_of(ESCAPEMENT, "    ")
     return [
         "The run, from the mouth upstream",
         *series_of(RUN, "|   "),
         *branch(MAIN_STEM, ""),
-        "The escapement of the whole river",
-        *series_of(ESCAPEMENT, "    "),
+        *["The escapement of the whole river"] * bool(of_all),
+        *of_all,
     ]
 
 

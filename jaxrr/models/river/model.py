@@ -155,7 +155,7 @@ def river_model(
         labels=labels,
         options={"description": river.as_text(), "form": form},
         start=partial(starts_from_data, river, form),
-        rivals=form and FORMS[form].rivals,
+        rivals=FORMS[form].rivals if form else None,
         simulate=partial(simulate, river, form),
         sampler_hints=SamplerHints(
             _yukon_coordinates if form == "yukon" else None, _SOFTENED, ("fitted", "residual")

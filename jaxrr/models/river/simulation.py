@@ -21,7 +21,8 @@ def simulate(
     """With ages, new broods are fished at the fitted rates. Without, the runs are as fitted."""
     if d.last_year < d.years[-1]:
         raise ModelError("Simulate from a model of all its years: shorten the data themselves.")
-    escapement, data, true = fitted.escapement, {"harvest": d.harvest}, {}
+    escapement, data = fitted.escapement, {"harvest": d.harvest}
+    true: dict[str, Any] = {}
     if form is not None:
         escapement, data, true = _new_history(FORMS[form], fitted, d, rng)
     shares = river.shares_by_year(fitted.get("share", ()), d.years)

@@ -31,7 +31,7 @@ def river(assessment: Assessment) -> Figure:
     figure = Figure((style.WIDTH, _ROW * len(places) + 0.5), layout="constrained", facecolor="w")
     axes = figure.subplots()
     text_at = places.depth.max() + 1.7
-    axes.set(xlim=(-0.6, max(14, 2.5 * text_at)), ylim=(-0.6, len(places) - 0.4))
+    axes.set(xlim=(-0.6, max(11, 2.5 * text_at)), ylim=(-0.6, len(places) - 0.4))
     axes.set_axis_off()
     _draw_stem(axes, places, "", 0, (0, 0))
     for row, place in enumerate(places.itertuples()):
@@ -79,7 +79,7 @@ def _draw_stem(axes: Axes, places: Any, stem: str, x: int, start: tuple[float, f
         if place.kind == SPAWNERS:
             _draw_stem(axes, places, place.place, x + 1, fork)
     if start != (x, end) and left > 1e-6 * places.mean_fish[0]:
-        flow((x, start[1] + 0.7), left)
+        flow((x, start[1] + 0.4), left)
 
 
 def fish_by_place(assessment: Assessment) -> Figure:
@@ -92,7 +92,7 @@ def fish_by_place(assessment: Assessment) -> Figure:
         axes.plot(rows["median"], "o-", color=BLUE, ms=2, lw=1)
         axes.set_ylim(0, None)
         style.fish_axis(axes, "y", kind.title(), bins=4)
-        axes.yaxis.label.set_size(7)
+        axes.yaxis.label.set_fontsize(7)
         style.year_axis(axes, "", 5)
         style.panel_title(axes, name)
     figure.supxlabel("Year", size=style.FONT)
