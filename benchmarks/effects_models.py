@@ -7,6 +7,15 @@ from scipy import signal, sparse
 
 from jaxrr import Model, Objective, Parameter
 
+# The sizes at which the tests compare with TMB's answers.
+TESTED = {
+    "ar1": (400,),
+    "crossed": (320, 30),
+    "lattice": (18,),
+    "spatial": (30,),
+    "catch_at_age": (20,),
+}
+
 
 def normal_nll(gaps, ln_sd):
     squares = jnp.sum(gaps**2) * jnp.exp(-2 * ln_sd)

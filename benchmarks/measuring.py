@@ -53,9 +53,10 @@ def process(*command, **environment):
     return *map(float, figures.split()), output
 
 
-def isolated(module, call):
+def isolated(module, call, **environment):
     """What a function of a benchmark module returns in a new process, and that one's peak MiB."""
-    _, memory, output = process("-c", f"import json, {module}; print(json.dumps({module}.{call}))")
+    code = f"import json, {module}; print(json.dumps({module}.{call}))"
+    _, memory, output = process("-c", code, **environment)
     return json.loads(output.splitlines()[-1]), memory
 
 

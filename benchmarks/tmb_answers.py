@@ -1,4 +1,4 @@
-"""Write TMB's answers for the two random-effects models that the tests compare with.
+"""Write TMB's answers for the random-effects models that the tests compare with.
 
 python benchmarks/tmb_answers.py
 """
@@ -8,9 +8,11 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import effects_models
 import numpy as np
 import pandas as pd
 from peers import prepare_tmb, prepare_tmb_yukon
+from peers.effects import TmbEffects, build
 
 import jaxrr
 
@@ -35,9 +37,23 @@ def yukon_inputs(folder):
     return prepare_tmb_yukon(folder, jaxrr.yukon_model(data, estimate_process_sds=True))
 
 
+def write_sparse_answers(scratch):
+    """With the data too, since another NumPy may simulate other numbers."""
+    library = build(scratch, "effects", "TMBad")[0]
+    for kind, size in effects_models.TESTED.items():
+        model = getattr(effects_models, kind)(*size)
+        with TmbEffects(scratch / kind, library, kind, model) as tmb:
+            tmb.run("answers")
+        answers = pd.read_csv(scratch / kind / "answers.csv")
+        answers.to_csv(ANSWERS / f"{kind}_answers.csv", index=False, float_format="%.12g")
+        np.savez_compressed(ANSWERS / f"{kind}_data.npz", **model.data)
+
+
 if __name__ == "__main__":
     ANSWERS.mkdir(parents=True, exist_ok=True)
     for name, prepare in {"poisson": poisson_inputs, "yukon": yukon_inputs}.items():
         with tempfile.TemporaryDirectory() as scratch:
             subprocess.run([*prepare(Path(scratch)), "answers"], cwd=scratch, check=True)
             shutil.copy(Path(scratch) / "answers.csv", ANSWERS / f"{name}_answers.csv")
+    with tempfile.TemporaryDirectory() as scratch:
+        write_sparse_answers(Path(scratch))

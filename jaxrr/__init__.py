@@ -16,6 +16,7 @@ _HOMES = {
     "analysis.assessment": ("assess",),
     "analysis.modelling": ("leave_one_out", "model_for", "peeled_models"),
     "analysis.projection": ("project",),
+    "engine.batch.consistency": ("check_laplace",),
     "engine.batch.run": ("Batch", "fit_many"),
     "engine.compile.devices": ("use_device",),
     "engine.fit.fit": ("fit",),

@@ -4,6 +4,7 @@ from jaxrr.analysis.modelling import leave_one_out as leave_one_out
 from jaxrr.analysis.modelling import model_for as model_for
 from jaxrr.analysis.modelling import peeled_models as peeled_models
 from jaxrr.analysis.projection import project as project
+from jaxrr.engine.batch.consistency import check_laplace as check_laplace
 from jaxrr.engine.batch.run import Batch as Batch
 from jaxrr.engine.batch.run import fit_many as fit_many
 from jaxrr.engine.batch.simulation import simulate as simulate

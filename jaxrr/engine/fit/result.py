@@ -168,6 +168,13 @@ class Fit:
         """The delta-method SD, in the same form as `estimate`."""
         return labelled(self.model.spec.quantities, self.optimum.sds, name)
 
+    def bias_corrected(self, name: str) -> Any:
+        """The mean over the random effects, given the data, in the same form as `estimate`.
+
+        `estimate` is the value at their mode, which is too low for a total of exponentials.
+        """
+        return labelled(self.model.spec.quantities, self._means, name)
+
     def covariance(self, names: str | Iterable[str] | None = None) -> pd.DataFrame:
         """The covariance of any parameters and derived quantities; by default the parameters'."""
         layout = self.model.spec.quantities
@@ -188,6 +195,16 @@ class Fit:
     @cached_property
     def _loadings(self) -> np.ndarray:
         return self._evaluator().loadings(self.optimum.point, self.optimum.needed_root().T).T
+
+    @cached_property
+    def _means(self) -> np.ndarray:
+        if not self.model.spec.form.random:
+            return self.optimum.values
+        if (given := self.optimum.conditional) is None:
+            raise InputError(f"Only a fit with a finite objective can be corrected.\n{self!r}")
+        with np.errstate(all="ignore"):
+            biases = given.biases(self._evaluator(), self.optimum.settings.phase > 0)
+        return self.optimum.values + biases
 
     def _evaluator(self) -> Evaluator:
         return Evaluator(self.model.spec, self.optimum.settings.dependent)

@@ -70,17 +70,18 @@ class Conditional(NamedTuple):
         structure, (values, stage, factor, *_) = self.structure, self.mode
         effects, seeds = EffectEvaluator(evaluator), structure.seeds * 1.0
         skew = Marginal(evaluator, structure, free).determinant_slopes(values, stage, factor)[1]
-        moved = evaluator.loadings(values, self._among_all(structure.solve(factor, skew)[None]))[0]
+        probe = structure.scales(factor) * np.random.default_rng(0).uniform(1, 2, structure.size)
+        rows = self._among_all(np.array([structure.solve(factor, skew), probe]))
+        moved, slopes = evaluator.loadings(values, rows)
 
         def trace_by(matrix: np.ndarray) -> np.ndarray:
             return effects.quantity_bends(values, seeds, structure.trace_weights(matrix))
 
         # That trace is right for a quantity that links no effects which the likelihood does not.
-        probe = structure.scales(factor) * np.random.default_rng(0).uniform(1, 2, structure.size)
         ordered, traces = probe[structure.plan.order], trace_by(structure.inverse(factor))
         whole = effects.quantity_bends(values, probe[None], probe[None])
         part = trace_by(ordered[structure.plan.rows] * ordered[structure.plan.columns])
-        if np.any(np.abs(whole - part) > _AGREEMENT * np.abs(whole)):
+        if np.any(np.abs(whole - part) > _AGREEMENT * (np.abs(whole) + np.abs(slopes))):
             runs = map(self.parts.effects, self._root_rows())
             traces[:] = sum(effects.quantity_bends(values, rows, rows) for rows in runs)
         return traces / 2 - moved

@@ -140,7 +140,7 @@ def _dense_columns(below: list[np.ndarray]) -> np.ndarray:
     widths = np.arange(1.0, size + 1)
     gain = saved - _DENSE_CALL - _DENSE_CUBE * widths**3 - _DENSE_SQUARE * widths**2
     dense = np.zeros(size, dtype=bool)
-    dense[heaviest[: rounded_up(np.argmax(gain) + 1) if gain.max() > 0 else 0]] = True
+    dense[heaviest[: rounded_up(int(np.argmax(gain)) + 1) if gain.max() > 0 else 0]] = True
     return dense
 
 

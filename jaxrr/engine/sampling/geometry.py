@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxrr.engine.compile.flow import tracing
 from jaxrr.engine.compile.program import Data, Program
 from jaxrr.engine.fit.result import Fit
+from jaxrr.engine.laplace.conditional import Conditional
+from jaxrr.engine.laplace.factor import Factor, Structure
+from jaxrr.engine.model.parts import Parts
 from jaxrr.engine.sampling.target import Inputs, Target
 
 _FAR_FROM_BOUNDS = 12  # SDs
+_MOST_DENSE = 500  # random effects
 
 
 class Geometry(NamedTuple):
@@ -21,6 +27,45 @@ class Geometry(NamedTuple):
 
     centre: np.ndarray
     root: np.ndarray  # a column for each free element; the rows of the others are zero
+    # Many random effects have no columns there. Their part of the vector comes after the rest,
+    # and goes through the sparse factor of their Hessian: a structure's arrays, and a `Factor`.
+    effects: Any = ()
+
+    @property
+    def size(self) -> int:
+        return int(self.root.shape[1] + (self.effects[1].scales.size if self.effects else 0))
+
+    def place(self, vector: Array, parts: Parts) -> tuple[Array, Any]:
+        """The position; and a log density for any of the vector that moves nothing."""
+        position = self.centre + self.root @ vector[: self.root.shape[1]]
+        if not self.effects:
+            return position, 0.0
+        noise, (arrays, factor) = vector[self.root.shape[1] :], self.effects
+        position += parts.joined(0 * parts.fixed(self.centre), _unwhiten(arrays, factor, noise))
+        return position, -jnp.sum(jnp.where(factor.scales == 0, noise**2, 0.0)) / 2
+
+
+@jax.custom_vjp
+def _unwhiten(arrays: Any, factor: Factor, noise: Array) -> Array:
+    with tracing():
+        return Structure(arrays).unwhiten(factor, noise)
+
+
+def _whiten(given: Any, slopes: Array) -> tuple[None, None, Array]:
+    with tracing():
+        return None, None, Structure(given[0]).whiten(given[1], slopes)
+
+
+_unwhiten.defvjp(lambda *given: (_unwhiten(*given), given[:2]), _whiten)
+
+
+def sparse_effects(fit: Fit) -> Conditional | None:
+    """The random effects' conditional distribution, if they are too many for a dense matrix."""
+    spec, given = fit.model.spec, fit.optimum.conditional
+    if given is None or given.structure.size <= _MOST_DENSE or spec.hints.transform is not None:
+        return None
+    sums_to_zero = given.parts.effects(fit.optimum.settings.dependent).any()
+    return given if np.isfinite(given.mode.correction) and not sums_to_zero else None
 
 
 def sampling_inputs(fit: Fit, hyperparameters: Sequence[np.ndarray]) -> Inputs:
@@ -37,16 +82,16 @@ def sampling_inputs(fit: Fit, hyperparameters: Sequence[np.ndarray]) -> Inputs:
     return Inputs(settings, far | settings.dependent, hyperparameters)
 
 
-def natural_geometry(fit: Fit, inputs: Inputs) -> Geometry:
+def natural_geometry(fit: Fit, inputs: Inputs, given: Conditional | None = None) -> Geometry:
     """On the parameters' own scale, moved off any bounds, with a guess for each missing SD."""
     values, lower, upper, phase, dependent = inputs.settings
-    free, width = np.flatnonzero(phase), upper - lower
+    free, width = np.flatnonzero(phase * ~given.parts.is_random if given else phase), upper - lower
     known = (fit.optimum.sds[: values.size] > 0) & fit.converged
     sds = fit.optimum.spans
     margin = np.where(phase > 0, np.minimum(sds / 2, width / 10), 0.0)
     values = np.clip(values, lower + margin, upper - margin)
 
-    root = fit.optimum.deviations(np.eye(values.size)).T
+    root = fit.optimum.needed_root() if given else fit.optimum.deviations(np.eye(values.size)).T
     scaled = np.where(known[:, None], root / sds[:, None], 0.0)[free]
     correlation = scaled @ scaled.T + np.diag(~known[free] * 1.0)
     # A flat prior between bounds confines a parameter, however wide its likelihood.
@@ -54,13 +99,15 @@ def natural_geometry(fit: Fit, inputs: Inputs) -> Geometry:
     correlation = np.linalg.solve(np.eye(free.size) + correlation @ limit, correlation)
     root = np.zeros((values.size, free.size))
     root[free] = sds[free, None] * square_root(correlation)
+    if given:
+        root = given.follow(given.parts.fixed(root.T).T)
     complete = fit.model.spec.form.complete_rows
     return Geometry(complete(values, dependent), complete(root, dependent))
 
 
 def unbounded_geometry(fit: Fit, inputs: Inputs) -> Geometry:
     """The same guess in the coordinates that `from_coordinates` takes."""
-    values, root = natural_geometry(fit, inputs)
+    values, root, _ = natural_geometry(fit, inputs, given := sparse_effects(fit))
     _, lower, upper, phase, _ = inputs.settings
     for first, stop in fit.model.spec.form.zero_sums:
         if (sharing := inputs.offsetting[first:stop]).any():
@@ -72,7 +119,8 @@ def unbounded_geometry(fit: Fit, inputs: Inputs) -> Geometry:
     above, below = np.where(has_lower, values - lower, 1), np.where(has_upper, upper - values, 1)
     centre = np.where(has_lower, np.log(above / below), np.where(has_upper, np.log(below), values))
     slope = _logit_slope(values, lower, upper, 1.0) * np.where(has_upper & ~has_lower, -1, 1)
-    return Geometry(centre, root / slope[:, None] * (phase > 0)[:, None])
+    effects = (given.structure.arrays, given.mode.factor) if given else ()
+    return Geometry(centre, root / slope[:, None] * (phase > 0)[:, None], effects)
 
 
 def _logit_slope(

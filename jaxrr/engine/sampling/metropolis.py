@@ -51,7 +51,7 @@ class Metropolis:
         self._target, hyperparameters = target_of(fit.model.spec)
         self._data = fit.model.spec.data
         self._inputs = shapes.sampling_inputs(fit, hyperparameters)
-        values, root = shapes.natural_geometry(fit, self._inputs)
+        values, root, _ = shapes.natural_geometry(fit, self._inputs)
         self._root = root * 2.38 / np.sqrt(root.shape[1])
         self._values = [values] * chains
         self._generators = chain_generators(seed, chains)

@@ -70,9 +70,10 @@ def _describing(
     convert, density = from_coordinates(target, data, inputs), natural_density(target, data, inputs)
 
     def describe(position: Array) -> tuple[Array, tuple[Array, Array]]:
-        values, log_jacobian = convert(geometry.centre + geometry.root @ position)
+        coordinates, idle = geometry.place(position, target.form.parts)
+        values, log_jacobian = convert(coordinates)
         log_density, penalty = density(values)
-        return log_density + log_jacobian - softness * penalty, (penalty, values)
+        return log_density + log_jacobian + idle - softness * penalty, (penalty, values)
 
     return describe
 
@@ -154,15 +155,16 @@ class Nuts:
             )
         self._softness, self._acceptance = float(hints.penalty_weight), float(acceptance)
         self._generators = chain_generators(seed, chains)
-        size = self._geometry.root.shape[1]
+        size = self._geometry.size
         self._ln_steps = [np.log(0.5 * size**-0.25)] * chains
         self._states = [self._first_state(rng.standard_normal(size)) for rng in self._generators]
         self._history: list[list[_Draws]] = [[] for _ in range(chains)]
 
     def _first_state(self, position: np.ndarray) -> _State:
         given = (self._inputs, self._geometry, self._softness)
+        plain = not self._geometry.effects  # NumPy is slow at a sparse factor's loops
         for _ in range(_MOST_HALVINGS):
-            state = _state_at(self._task.target, self._data, position, *given, interpreted=True)
+            state = _state_at(self._task.target, self._data, position, *given, interpreted=plain)
             if np.isfinite(state.density) and np.isfinite(state.gradient).all():
                 return state
             position = position / 2
@@ -210,20 +212,23 @@ class Nuts:
         exact from few draws, unlike the draws' own covariance.
         """
         recent = [draws.state for chain in self._history for draws in chain[1:]]
-        positions = np.concatenate([draws.position for draws in recent])
-        gradients = np.concatenate([draws.gradient for draws in recent])
+        centre, old, effects = self._geometry
+        dense = old.shape[1]  # effects that have a sparse factor keep it
+        positions = np.concatenate([draws.position[:, :dense] for draws in recent])
+        gradients = np.concatenate([draws.gradient[:, :dense] for draws in recent])
         mean, ridge = positions.mean(axis=0), 5 * np.eye(positions.shape[1])
         positions, gradients = positions - mean, gradients - gradients.mean(axis=0)
         steepness = gradients.T @ gradients + ridge
         half = _power(steepness, 0.5)
         inner = _power(half @ (positions.T @ positions + ridge) @ half, 0.25)
         root = np.linalg.solve(half, inner)
-        centre, old = self._geometry
-        self._geometry = Geometry(centre + old @ mean, old @ root)
+        self._geometry = Geometry(centre + old @ mean, old @ root, effects)
         self._states = [
             state._replace(
-                position=np.linalg.solve(root, state.position - mean),
-                gradient=state.gradient @ root,
+                position=np.append(
+                    np.linalg.solve(root, state.position[:dense] - mean), state.position[dense:]
+                ),
+                gradient=np.append(state.gradient[:dense] @ root, state.gradient[dense:]),
             )
             for state in self._states
         ]
@@ -232,4 +237,4 @@ class Nuts:
 
 def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.maximum(values, 1e-15 * values.max()) ** exponent @ vectors.T
+    return vectors * np.maximum(values, 1e-15 * values.max(initial=0.0)) ** exponent @ vectors.T

@@ -113,3 +113,58 @@ def test_the_yukon_model_with_estimated_sds_matches_tmb(yukon_data):
     model = jaxrr.yukon_model(yukon_data, estimate_process_sds=True)
     names = {name: name for name in [*model.parameters, "run", "escapement", "recruits"]}
     assert_matches_tmb(jaxrr.fit(model), "yukon", names | {"residual": "recruit_residual"})
+
+
+def test_making_the_mean_random_gives_the_reml_estimates(linear):
+    parameters = linear.model.parameters | {"mean": Parameter(random=True)}
+    fit = jaxrr.fit(jaxrr.Model(one_way, parameters, {"y": Y}))
+    within2, total = Y.var(axis=1, ddof=1).mean(), EACH * Y.mean(axis=1).var(ddof=1)
+    assert fit.estimate("between") ** 2 == approx((total - within2) / EACH, rel=1e-5)
+    assert fit.estimate("within") ** 2 == approx(within2, rel=1e-5)
+    assert (fit.estimate("mean"), fit.sd("mean")) == approx(
+        (Y.mean(), np.sqrt(total / Y.size)), 1e-5
+    )
+
+
+def test_effects_that_start_on_a_saddle_leave_it():
+    def two_wells(p, d):
+        return (p.u**2 - 4) ** 2 / 2 + p.shift**2 / 2
+
+    fit = jaxrr.fit(jaxrr.Model(two_wells, {"shift": Parameter(1), "u": Parameter(random=True)}))
+    assert abs(fit.estimate("u")) == approx(2) and fit.sd("u") == approx(0.25)
+
+
+def test_effects_with_no_proper_density_are_reported():
+    parameters = {"shift": Parameter(1), "u": Parameter(np.zeros(20), random=True)}
+    with pytest.warns(jaxrr.JaxrrWarning, match="no single optimum"):
+        jaxrr.fit(jaxrr.Model(lambda p, d: jnp.diff(p.u) ** 2 + p.shift**2, parameters))
+
+
+def test_the_check_passes_an_exact_approximation_and_fails_a_poor_one(linear):
+    def normal_data(p, d, rng):
+        effect = rng.normal(0, p.between, GROUPS)
+        return {"y": rng.normal(p.mean + effect[:, None], p.within, Y.shape)}, {"effect": effect}
+
+    def pairs(p, d):
+        chosen = d.y * p.u - 2 * jnp.logaddexp(0, p.u)
+        return -norm.logpdf(p.u, 0, p.sd) - chosen
+
+    def binary_data(p, d, rng):
+        u = rng.normal(0, p["sd"], 300)
+        return {"y": rng.binomial(2, 1 / (1 + np.exp(-u)))}, {"u": u}
+
+    model = jaxrr.Model(one_way, linear.model.parameters, {"y": Y}, simulate=normal_data)
+    check = jaxrr.check_laplace(jaxrr.fit(model), 100)
+    assert check.p_value > 0.01 and check.biases.index.tolist() == ["mean", "between", "within"]
+
+    # Two trials for each effect: the approximation is known to shrink the SD.
+    parameters = {"sd": Parameter(1, lower=0), "u": Parameter(np.zeros(300), random=True)}
+    data = binary_data({"sd": 2.5}, None, np.random.default_rng(0))[0]
+    check = jaxrr.check_laplace(
+        jaxrr.fit(jaxrr.Model(pairs, parameters, data, simulate=binary_data)), 30
+    )
+    assert check.p_value < 1e-6 and check.biases.bias_in_sds["sd"] < -1
+
+    same_effects = jaxrr.Model(one_way, model.parameters, {"y": Y}, simulate=lambda *_: ({}, {}))
+    with pytest.raises(jaxrr.InputError, match="new random effects"):
+        jaxrr.check_laplace(jaxrr.fit(same_effects))
