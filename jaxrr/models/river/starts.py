@@ -11,7 +11,7 @@ from jaxrr.models.rough import mean_where_seen
 from jaxrr.salmon.river_design import linearise
 from jaxrr.salmon.rivers import River
 
-_MOST_STEPS, _LONGEST_STEP, _SHORT_STEP = 25, 1.0, 0.15
+_MOST_STEPS, _LONGEST_STEP, _SHORT_STEP = 25, 2.0, 0.7
 _USUAL_VARIANCE = 0.2  # of a log count whose SD is to be estimated
 _LEAST_VARIANCE = 0.02  # so that no one count drags the start
 _PULL = 0.3  # of each year toward the mean year, and of each share toward an equal one
@@ -55,11 +55,8 @@ def _rough(
     for _ in range(_MOST_STEPS):
         ln_fish, by_year, by_others = linearise(river, d.years, d.harvest, escapement, logits)
         if ln_k is None:
-            sums = [
-                (each.sum(axis=1) @ river.scale_matrix)
-                for each in (precision * (ln_fish - ln_counts), precision)
-            ]
-            ln_k = sums[0] / np.maximum(sums[1], 1e-300)
+            weights = np.maximum(precision.sum(axis=1) @ river.scale_matrix, 1e-300)
+            ln_k = (precision * (ln_fish - ln_counts)).sum(axis=1) @ river.scale_matrix / weights
         misfit = ln_counts - ln_fish + (river.scale_matrix @ ln_k)[:, None]
         # The normal equations, with the years eliminated: each bears on its own counts only.
         ln_escapement, weighted = np.log(escapement), precision * by_year
