@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,9 @@ def model_arguments(program: Program, recording: Recording, phase: int | None) -
     parameters = {b.name: _parameter(b, starts[b], phases_of[b]) for b in table.blocks if b.indices}
     # Where nothing is left to begin in the last phase, the engine would never reach it.
     first_phase = 1 if phases.max(initial=0) == table.last_phase else table.last_phase
+    for early in range(first_phase, table.last_phase) if phase is None else ():
+        if not math.isfinite(objective_at(recording, recording.start, early)[0]):
+            first_phase = early + 1  # ADMB passes over such a phase, to no effect
     term = "objective" if (name := program.objective.name) in ("total", "laplace") else name
     return {
         "function": TapeLikelihood(recording, term, bool(table.random.any())),

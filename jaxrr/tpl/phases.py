@@ -49,6 +49,11 @@ class Phases:
         stale = self._recorded and not program.has_code("BETWEEN_PHASES")
         if not stale:
             self._record()
+        if program.phase < table.last_phase and math.isfinite(self.recording.at_start):
+            objective = objective_at(self.recording, table.get(), program.phase)[0]
+            if not math.isfinite(objective):
+                program.notice(f"{self._not_finite(table.get())} It is skipped.", located=False)
+                return PhaseEnd(program.procedure(), math.nan, None)
         while True:
             end, gap = self._attempt(budget, judged)
             if gap <= _AGREEMENT * (1 + abs(end.objective)) or not budget or self.recording.history:

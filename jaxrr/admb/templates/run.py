@@ -215,6 +215,7 @@ class Run:
             )
         program.mode = "mceval"
         if "MCEVAL" in program.translation.units:
+            program.draws_left = len(rows) + 1
             program.run("MCEVAL")
         else:
             for row in rows.tolist():

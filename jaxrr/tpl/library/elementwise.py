@@ -12,6 +12,7 @@ from functools import partial
 from operator import mul
 from typing import Any
 
+from jaxrr.tpl.faults import Unsupported
 from jaxrr.tpl.kinds import INT, REAL, Type, widest
 from jaxrr.tpl.library.registry import CONSTANTS, alike, first, offer
 from jaxrr.tpl.runtime import scalars
@@ -194,6 +195,8 @@ offer("isfinite finite", INT)(lambda x: abs(x) < math.inf)
 @offer("mfexp", alike)
 def mfexp(x: Any, limit: float | None = None) -> Any:
     if limit is not None:
+        if type(x) is Array and x.rank > 1:
+            raise Unsupported("mfexp of a matrix with a limit is not supported. Give it each row.")
         return each(partial(_levelled, limit, type(x) is not Array), x)
     if type(x) is Array:  # ADMB levels off an array only above
         return combine(scalars.mfexp, x, -math.inf)

@@ -7,14 +7,15 @@ shape too large for it. The series are Abramowitz and Stegun's.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from jaxrr.tpl.faults import Unsupported
+from jaxrr.tpl.kinds import VAR, Type
 from jaxrr.tpl.library.elementwise import cumd_norm, gammln, inv_cumd_norm, invlogit
 from jaxrr.tpl.library.registry import SCALAR, offer
-from jaxrr.tpl.runtime.scalars import Number, divide, exp, larger, log, select, smaller, sqrt
+from jaxrr.tpl.runtime.scalars import Number, divide, exp, larger, log, select, smaller, sqrt, truncate
 from jaxrr.tpl.runtime.tape import Var, unknown
 
 _TERMS, _LARGEST_GAMMA_SHAPE, _LARGEST_BETA_SHAPES = 100, 170, 2000
@@ -118,7 +119,8 @@ offer("beta_deviate", SCALAR)(
 )
 
 
-def _bessel(name: str, x: Number, order: Number) -> Any:
+def _bessel(name: str, types: Sequence[Type], x: Number, order: Number) -> Any:
+    order = order if types[1] == VAR else truncate(order)  # as ADMB's overloads have it
     if (plain := _by_scipy(name, order, x)) is not None:
         return plain
     cause = "a Bessel function of parameters may be reported, but not fitted."
@@ -126,4 +128,4 @@ def _bessel(name: str, x: Number, order: Number) -> Any:
 
 
 for _letter in "IJKY":
-    offer(f"bessel{_letter}", SCALAR)(partial(_bessel, f"{_letter.lower()}v"))
+    offer(f"bessel{_letter}", SCALAR, typed=True)(partial(_bessel, f"{_letter.lower()}v"))

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from functools import reduce
 from operator import add, mul
+from typing import Any
 
 import numpy as np
 
 from jaxrr.tpl.faults import TemplateError, Unsupported
 from jaxrr.tpl.kinds import VAR
-from jaxrr.tpl.library.registry import MATRIX, SCALAR, VECTOR, offer
+from jaxrr.tpl.library.registry import MATRIX, SCALAR, VECTOR, alike, offer
 from jaxrr.tpl.library.shapes import diagonal, identity
 from jaxrr.tpl.library.statistics import added, norm2
 from jaxrr.tpl.runtime.arrays import (
@@ -76,8 +77,10 @@ def _solve(
     return Array(right.lo, [row[0] for row in _solved(matrix, [[value] for value in right])])
 
 
-@offer("inv", MATRIX)
-def inverse(matrix: Array) -> Array:
+@offer("inv", alike)
+def inverse(matrix: Any) -> Any:
+    if type(matrix) is not Array:
+        return divide(1.0, matrix)
     return _solve(matrix, identity(matrix.lo, matrix.hi))
 
 
@@ -153,7 +156,7 @@ def _forward_substitution(lower: Array, right: Array) -> Array:
     return Array(right.lo, found)
 
 
-@offer(" normal prior", VAR)
+@offer("normal_prior::density", VAR)
 def _normal_prior(covariance: Array, effects: Array) -> Number:
     """The negative log density, less its constant."""
     root = _choleski(covariance)

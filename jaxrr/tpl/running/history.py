@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrr.tpl.compiled import needed
-from jaxrr.tpl.faults import TemplateError
+from jaxrr.tpl.faults import LimitReached, TemplateError
 from jaxrr.tpl.running.evaluation import evaluate
 from jaxrr.tpl.running.parameters import Block
 from jaxrr.tpl.running.program import Program
@@ -54,7 +54,9 @@ def settle(program: Program, start: np.ndarray, quantities: Sequence[Block]) -> 
             return History(first[0], bool(changed.any()))
         if not (changed := differ(second, at(start)))[0]:
             return History(second[0], bool(changed.any()))
-    except (TemplateError, NeedsValue):  # recording will meet whichever of these matter
+    except (TemplateError, NeedsValue) as error:  # recording will meet whichever of these matter
+        if isinstance(error, LimitReached) and math.isnan(first[0]):
+            raise
         program.restore_snapshot(fresh)
         return History(first[0])
     names = _carried_over(program, start, fresh)

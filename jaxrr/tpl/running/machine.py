@@ -36,6 +36,7 @@ class Machine:
         self.variables: dict[str, Any] = {"__builtins__": {}, **SUPPORT}
         self.variables["variables"] = self.variables
         self._running = False
+        self.draws_left = 0  # a template's own mcmc_eval has the limits afresh for each draw
         self.notices: list[str] = []
         self.on_notice: Callable[[str], Any] = lambda notice: None
 
@@ -60,7 +61,8 @@ class Machine:
             outermost, self._running = not self._running, True
             collecting = gc.isenabled()
             gc.disable()  # a template makes millions of objects, and no cycles
-            if outermost:
+            if outermost or self.draws_left:
+                self.draws_left -= not outermost
                 self.variables["PASSES"] = itertools.chain.from_iterable(_passes())
                 PATHS.explain, PATHS.warn, TAPE.where = self.explained, self.notice, self.place
             try:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from jaxrr.tpl import limits
 from jaxrr.tpl.faults import LimitReached, TemplateError, Unsupported
-from jaxrr.tpl.runtime.scalars import Number, select
+from jaxrr.tpl.runtime.scalars import Number, cut, select
 from jaxrr.tpl.runtime.tape import TAPE, Var
 
 Changes = dict[tuple[int, Any], tuple[Any, Any, Any]]  # each holds a container, a key and a value
@@ -219,3 +219,20 @@ class Cell(NamedTuple):
 
     def set(self, value: Any) -> Any:
         return put(self.container, self.key, value)
+
+
+class ValueOf:
+    """A container of one number: a dvariable without its gradient, as value() refers to it."""
+
+    def __init__(self, container: Any, key: Any) -> None:
+        self._container, self._key = container, key
+
+    def cell(self, _: int) -> tuple[Any, Any]:
+        plain = type(self._container) in (dict, list)
+        return (self._container, self._key) if plain else self._container.cell(self._key)
+
+    def __getitem__(self, _: int) -> Number:
+        return cut(self._container[self._key])
+
+    def __setitem__(self, _: int, value: Number) -> None:
+        self._container[self._key] = value

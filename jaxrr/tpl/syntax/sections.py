@@ -90,7 +90,8 @@ def _add_normal_priors(template: Template) -> None:
             tree.Call(at, tree.Member(at, effects, f"index{end}"), []) for end in ("min", "max")
         ]
         node.kind, node.arguments = "matrix", [*ends, *ends]
-        density = tree.Call(at, tree.Name(at, " normal prior"), [tree.Name(at, node.name), effects])
+        given = [tree.Name(at, node.name), effects]
+        density = tree.Call(at, tree.Name(at, "normal_prior::density"), given)
         template.sections["PROCEDURE"].statements += [
             tree.Call(at, tree.Name(at, f"evaluate_{node.name}"), []),
             *(tree.Assign(at, "+", tree.Name(at, name), density) for name in objectives),

@@ -135,7 +135,9 @@ class Calls(Operators):
         if best and (best[0] < PROMOTION or best[1].member or name not in FUNCTIONS):
             return self._own_call(best[1], best[2], values)
         if name in FUNCTIONS:
-            return self.library_call(name, values)
+            result = self.library_call(name, values)
+            refers = name == "value" and values[0].type == VAR and not values[0].picked
+            return result._replace(behind=values[0]) if refers else result
         if candidates:
             given = ", ".join(str(value.type) for value in values)
             raise TemplateError(f"no function {name} takes the arguments ({given}).")

@@ -73,6 +73,7 @@ class Value(NamedTuple):
     symbol: Symbol | None = None  # if it is a variable
     cell: tuple[str, str] | None = None  # the container and key, if it is an element
     picked: str | None = None  # the array and indices, if those may depend on parameters
+    behind: Value | None = None  # the dvariable that this is the value() of, and can change
 
 
 @dataclass
@@ -180,6 +181,8 @@ class Context:
     def cell_of(self, value: Value) -> str:
         """The container and key of a single value, for code that may change it."""
         self.effects += 1
+        if value.behind:
+            return f"ValueOf({self.cell_of(value.behind)}), 0"
         if symbol := value.symbol:
             self.facts.written.add(symbol.node)
             if symbol.storage == "global":

@@ -185,6 +185,8 @@ class Operators(Context):
         ):
             kind = Type(widest(a, b, least="real"), a.rank + b.rank - 2)
             return Value(f"multiply({left.code}, {right.code})", kind, varying)
+        if operator == "/" and a.whole and a.rank + b.rank:  # ADMB makes reals of an ivector first
+            a = a._replace(base="real")
         helper, kind = self._helper(operator, a, b), Type(widest(a, b), max(a.rank, b.rank))
         constant = re.fullmatch(r"[\d.]+", right.code) and float(right.code)
         if kind.rank:
@@ -246,7 +248,7 @@ class Operators(Context):
         self.effects += 1
         if kind.rank:
             return self._changed_array(target, operator, value)
-        if not (target.symbol or target.cell or target.picked):
+        if not (target.symbol or target.cell or target.picked or target.behind):
             raise TemplateError("the left side of this assignment is not a variable.")
         if not operator:
             function, given = "second", converted(value, kind)
@@ -273,7 +275,7 @@ class Operators(Context):
     def _element_change(self, operator: str, kind: Type, other: Type) -> str:
         helper = self._helper(operator, kind, other)
         return (
-            f"lambda a, b: truncate({helper}(a, b))" if kind.whole and not other.whole else helper
+            f"(lambda a, b: truncate({helper}(a, b)))" if kind.whole and not other.whole else helper
         )
 
     def _changed_array(self, target: Value, operator: str, value: Value) -> Value:

@@ -79,7 +79,7 @@ SUPPORT: dict[str, Any] = {
         name: getattr(arrays, name)
         for name in ("multiply", "part", "gather", "pick", "change_at", "shift")
     },
-    **{name: getattr(paths, name) for name in ("put", "fork", "Exit", "Cell")},
+    **{name: getattr(paths, name) for name in ("put", "fork", "Exit", "Cell", "ValueOf")},
     "change": _change,
     "from_list": _from_list,
     "braced": _braced,
