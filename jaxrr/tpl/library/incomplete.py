@@ -15,7 +15,17 @@ from jaxrr.tpl.faults import Unsupported
 from jaxrr.tpl.kinds import VAR, Type
 from jaxrr.tpl.library.elementwise import cumd_norm, gammln, inv_cumd_norm, invlogit
 from jaxrr.tpl.library.registry import SCALAR, offer
-from jaxrr.tpl.runtime.scalars import Number, divide, exp, larger, log, select, smaller, sqrt, truncate
+from jaxrr.tpl.runtime.scalars import (
+    Number,
+    divide,
+    exp,
+    larger,
+    log,
+    select,
+    smaller,
+    sqrt,
+    truncate,
+)
 from jaxrr.tpl.runtime.tape import Var, unknown
 
 _TERMS, _LARGEST_GAMMA_SHAPE, _LARGEST_BETA_SHAPES = 100, 170, 2000

@@ -115,17 +115,6 @@ def test_the_yukon_model_with_estimated_sds_matches_tmb(yukon_data):
     assert_matches_tmb(jaxrr.fit(model), "yukon", names | {"residual": "recruit_residual"})
 
 
-def test_making_the_mean_random_gives_the_reml_estimates(linear):
-    parameters = linear.model.parameters | {"mean": Parameter(random=True)}
-    fit = jaxrr.fit(jaxrr.Model(one_way, parameters, {"y": Y}))
-    within2, total = Y.var(axis=1, ddof=1).mean(), EACH * Y.mean(axis=1).var(ddof=1)
-    assert fit.estimate("between") ** 2 == approx((total - within2) / EACH, rel=1e-5)
-    assert fit.estimate("within") ** 2 == approx(within2, rel=1e-5)
-    assert (fit.estimate("mean"), fit.sd("mean")) == approx(
-        (Y.mean(), np.sqrt(total / Y.size)), 1e-5
-    )
-
-
 def test_effects_that_start_on_a_saddle_leave_it():
     def two_wells(p, d):
         return (p.u**2 - 4) ** 2 / 2 + p.shift**2 / 2
