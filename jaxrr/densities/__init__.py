@@ -23,6 +23,7 @@ from jaxrr.densities.counts import (
     poisson,
 )
 from jaxrr.densities.cumulative import beta_cdf, gamma_cdf
+from jaxrr.densities.fields import markov_field
 
 __all__ = [
     "ar1",
@@ -35,6 +36,7 @@ __all__ = [
     "gamma",
     "gamma_cdf",
     "lognormal",
+    "markov_field",
     "multinomial",
     "multivariate_normal",
     "negative_binomial",

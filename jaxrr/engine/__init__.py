@@ -12,9 +12,11 @@ from jaxrr.engine.compile.kernels import kernel, run_kernel  # noqa: E402
 from jaxrr.engine.compile.program import once_traced  # noqa: E402
 from jaxrr.engine.fit.rough import rough_minimum  # noqa: E402
 from jaxrr.engine.fit.solve import MAX_EVALUATIONS  # noqa: E402
+from jaxrr.engine.laplace.determinant import log_determinant  # noqa: E402
 from jaxrr.engine.model.likelihood import Likelihood  # noqa: E402
 from jaxrr.engine.model.missing import observed  # noqa: E402
 from jaxrr.engine.model.mistakes import explaining_mistakes  # noqa: E402
+from jaxrr.engine.model.sparse import SparseMatrix, as_sparse  # noqa: E402
 from jaxrr.engine.profile.constrained import CONVERGED  # noqa: E402
 from jaxrr.engine.profile.profile import NOT_REACHED  # noqa: E402
 from jaxrr.engine.progress import activity  # noqa: E402
@@ -26,10 +28,13 @@ __all__ = [
     "NOT_REACHED",
     "Cost",
     "Likelihood",
+    "SparseMatrix",
     "activity",
+    "as_sparse",
     "diagnose",
     "explaining_mistakes",
     "kernel",
+    "log_determinant",
     "observed",
     "once_traced",
     "rough_minimum",

@@ -39,44 +39,21 @@ def _run_loop(loop: _Loop, plan: Any, *arrays: Any) -> Any:
     return getattr(loops, loop.name)(Elimination(*plan), *arrays, *loop.options)
 
 
-class Structure:
-    """All that follows from a pattern. A Hessian comes as its product with each colour's seed."""
+class Cholesky:
+    """Factorising and solving by one plan. A matrix comes as its entry at each of the places."""
 
-    ARRAYS = 3 + len(Elimination._fields)
-
-    def __init__(self, arrays: Sequence[Any]) -> None:
-        self.arrays, self.plan = tuple(arrays), Elimination(*arrays[3:])
-        # Each place's slot among the products, and each slot's place. One past the end is none.
-        self.colours, self._slots, self._places = arrays[:3]
-        self.size, self._sparse = self.colours.size, self.plan.sparse_columns
-
-    @classmethod
-    def of(cls, pattern: Pattern, plan: Elimination) -> Structure:
-        shape, used = (pattern.n_products, pattern.colours.size), plan.places(*pattern[:2])
-        slots, places = np.full(plan.rows.size, np.prod(shape)), np.full(shape, plan.rows.size)
-        slots[used], places.flat[pattern.slots] = pattern.slots, used
-        return cls([*(each.astype(np.uint32) for each in (pattern.colours, slots, places)), *plan])
-
-    @property
-    def seeds(self) -> Any:
-        """For each colour, a row that marks its effects."""
-        return self.colours == xp.arange(len(self._places), dtype=np.uint32)[:, None]
-
-    @property
-    def effort(self) -> int:
-        """About how many gradients, each with a solve, cost as much as a new factor."""
-        return 1 + len(self._places) // 2 + self.plan.rows.size // self.size // 4
+    def __init__(self, plan: Elimination) -> None:
+        self.plan, self.size, self._sparse = plan, plan.order.size, plan.sparse_columns
 
     def blank(self) -> Factor:
         width, room = self.plan.block.size, self.plan.by_row.size
         scales, lower, roots = map(xp.zeros, (self.size, room, self._sparse))
         return Factor(scales, lower, roots, xp.zeros((width, width)), xp.full((), np.nan))
 
-    def factorise(self, products: Any, free: Any, shift: Any) -> Factor:
+    def factorise(self, entries: Any, free: Any, shift: Any) -> Factor:
         """With the diagonal raised by `shift` times each row's size. Past 1, that never fails."""
         plan, room, width = self.plan, self.plan.by_row.size, self.plan.block.size
-        entries, free = _take(xp.append(products, 0.0), self._slots), _take(free, plan.order)
-        own = xp.abs(_take(entries, plan.pivots))
+        own, free = xp.abs(_take(entries, plan.pivots)), _take(free, plan.order)
         scales = xp.where(free, 1 / xp.sqrt(xp.where(own > 0, own, 1.0)), 0.0)
         both = self._by_place(scales)
         entries = xp.where(both == 0, 0.0, entries * both)
@@ -136,10 +113,6 @@ class Structure:
             inverse = self._loop("invert", lower, inverse)
         return inverse * self._by_place(factor.scales)
 
-    def trace_weights(self, matrix: Any) -> Any:
-        """For a symmetric M given by place: the W with tr(M H) = Σ W × (the products of H)."""
-        return _take(xp.append(matrix, 0.0), self._places) * (2.0 - self.seeds)
-
     def _by_place(self, values: Any) -> Any:
         return _take(values, self.plan.rows) * _take(values, self.plan.columns)
 
@@ -157,6 +130,42 @@ class Structure:
     @cached_property
     def _plan_data(self) -> Data:
         return Data(self.plan)
+
+
+class Structure(Cholesky):
+    """All that follows from a pattern. A Hessian comes as its product with each colour's seed."""
+
+    ARRAYS = 3 + len(Elimination._fields)
+
+    def __init__(self, arrays: Sequence[Any]) -> None:
+        super().__init__(Elimination(*arrays[3:]))
+        self.arrays = tuple(arrays)
+        # Each place's slot among the products, and each slot's place. One past the end is none.
+        self.colours, self._slots, self._places = arrays[:3]
+
+    @classmethod
+    def of(cls, pattern: Pattern, plan: Elimination) -> Structure:
+        shape, used = (pattern.n_products, pattern.colours.size), plan.places(*pattern[:2])
+        slots, places = np.full(plan.rows.size, np.prod(shape)), np.full(shape, plan.rows.size)
+        slots[used], places.flat[pattern.slots] = pattern.slots, used
+        return cls([*(each.astype(np.uint32) for each in (pattern.colours, slots, places)), *plan])
+
+    @property
+    def seeds(self) -> Any:
+        """For each colour, a row that marks its effects."""
+        return self.colours == xp.arange(len(self._places), dtype=np.uint32)[:, None]
+
+    @property
+    def effort(self) -> int:
+        """About how many gradients, each with a solve, cost as much as a new factor."""
+        return 1 + len(self._places) // 2 + self.plan.rows.size // self.size // 4
+
+    def entries(self, products: Any) -> Any:
+        return _take(xp.append(products, 0.0), self._slots)
+
+    def trace_weights(self, matrix: Any) -> Any:
+        """For a symmetric M given by place: the W with tr(M H) = Σ W × (the products of H)."""
+        return _take(xp.append(matrix, 0.0), self._places) * (2.0 - self.seeds)
 
 
 def _take(array: Any, places: Any) -> Any:

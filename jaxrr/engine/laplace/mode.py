@@ -196,7 +196,7 @@ def _shifted(structure: Structure, products: Any, free: Any, last: Any) -> tuple
     """The factor, with the diagonal raised if that is needed; and by how much."""
 
     def attempt(state: tuple[Any, ...]) -> tuple[Any, ...]:
-        factor = structure.factorise(products, free, shift := state[1])
+        factor = structure.factorise(structure.entries(products), free, shift := state[1])
         done = xp.isfinite(factor.log_determinant) | (shift > _HOPELESS_SHIFT)
         larger = choose(shift > 0, 4 * shift, xp.maximum(last / 16, _LEAST_SHIFT))
         return factor, choose(done, shift, larger), done

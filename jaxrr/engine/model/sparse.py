@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+
+# While a model is traced: the rows and columns of its sparse data, and those that it has read.
+_places: ContextVar[tuple[Mapping[str, np.ndarray], set[str]]] = ContextVar("places")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +28,26 @@ class SparseMatrix:
     row: Any
     col: Any
     shape: tuple[int, int]
+    sources: tuple[tuple[str, str], ...] = ()  # the data that its rows and columns are made from
 
     ndim = 2
     __array_ufunc__ = None  # so that NumPy leaves `array @ matrix` to this class
 
     @property
     def T(self) -> SparseMatrix:
-        return SparseMatrix(self.data, self.col, self.row, self.shape[::-1])
+        sources = tuple((col, row) for row, col in self.sources)
+        return SparseMatrix(self.data, self.col, self.row, self.shape[::-1], sources)
+
+    def pattern(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns as plain numbers. A model that asks is traced again for others."""
+        known, read = _places.get(({}, set()))
+        if not (known and self.sources):
+            return np.asarray(self.row), np.asarray(self.col)
+        read.update(*self.sources)
+        row, col = (
+            np.concatenate([known[n] for n in names]) for names in zip(*self.sources, strict=True)
+        )
+        return row, col
 
     def diagonal(self) -> Any:
         on_it = self.row == self.col
@@ -69,9 +87,12 @@ class SparseMatrix:
                 f"Only a sparse matrix of shape {self.shape} can be added to this one. Pass it as "
                 "data too, or use .toarray()."
             )
-        pairs = ((self.data, other.data), (self.row, other.row), (self.col, other.col))
-        data, row, col = map(jnp.concatenate, pairs)
-        return SparseMatrix(data, row, col, self.shape)
+        plain = isinstance(self.row, np.ndarray) and isinstance(other.row, np.ndarray)
+        join: Any = np.concatenate if plain else jnp.concatenate
+        data = jnp.concatenate([self.data, other.data])
+        row, col = join([self.row, other.row]), join([self.col, other.col])
+        sources = self.sources and other.sources and self.sources + other.sources
+        return SparseMatrix(data, row, col, self.shape, sources)
 
     def __sub__(self, other: Any) -> SparseMatrix:
         return self + -other
@@ -104,4 +125,27 @@ def assembled(name: str, arrays: Mapping[str, Any]) -> SparseMatrix | None:
     if f"{name}.row" not in arrays or f"{name}.shape" not in arrays:
         return None
     data, row, col, empty = (arrays[f"{name}.{part}"] for part in ("data", "row", "col", "shape"))
-    return SparseMatrix(data, row, col, empty.shape[:2])
+    return SparseMatrix(data, row, col, empty.shape[:2], ((f"{name}.row", f"{name}.col"),))
+
+
+def as_sparse(matrix: Any) -> SparseMatrix | None:
+    """One of ours or of SciPy's, as one of ours; or None for a dense matrix."""
+    if isinstance(matrix, SparseMatrix):
+        return matrix
+    found = assembled("given", as_arrays({"given": matrix}))
+    return found and replace(found, sources=())
+
+
+def places_of(data: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name: array for name, array in data.items() if name.endswith((".row", ".col"))}
+
+
+@contextmanager
+def showing_places(places: Mapping[str, np.ndarray]) -> Iterator[set[str]]:
+    """Let `SparseMatrix.pattern` read these, and gather the names of those that it does."""
+    read: set[str] = set()
+    token = _places.set((places, read))
+    try:
+        yield read
+    finally:
+        _places.reset(token)

@@ -27,6 +27,7 @@ from jaxrr.engine.model.objective import Values, as_objective
 from jaxrr.engine.model.parameters import Layout
 from jaxrr.engine.model.parts import Parts
 from jaxrr.engine.model.recording import CHANGED, Recording, is_built_in
+from jaxrr.engine.model.sparse import places_of, showing_places
 from jaxrr.errors import InputError, ModelError
 
 _REAL, _WHOLE = np.dtype(np.float64), np.dtype(np.int64)
@@ -42,11 +43,13 @@ class _Call:
     options: Mapping[str, Any]
     types: dict[str, tuple[tuple[int, ...], np.dtype]]  # of the data
     uses_phase: bool
+    places: Mapping[str, np.ndarray]  # of the sparse data's entries
+    pinned: set[str] = field(init=False)  # those that the graph holds as constants
     shapes: dict[str, dict[str, tuple[int, ...]]] = field(init=False)  # of what it returned
 
     def __call__(self) -> Body:
         types = [((self.layout.size,), _REAL), ((), _WHOLE), *self.types.values()]
-        with mistakes.explaining_mistakes():
+        with mistakes.explaining_mistakes(), showing_places(self.places) as self.pinned:
             return record_model(self._flat, *(jax.ShapeDtypeStruct(*each) for each in types))
 
     def retyped(self, dtypes: Mapping[str, np.dtype]) -> _Call:
@@ -97,6 +100,8 @@ class TracedLikelihood(Likelihood):
         return self._recording.bind((values, phase, *data), outputs, parts.is_random)
 
     def arrays(self, data: Mapping[str, np.ndarray]) -> Sequence[np.ndarray] | None:
+        if not all(np.array_equal(data[n], self._call.places[n]) for n in self._call.pinned):
+            return None
         arrays = []
         for array, (shape, dtype) in zip(data.values(), self._call.types.values(), strict=True):
             if array.shape != shape or (cast := exactly_as(array, dtype)) is None:
@@ -165,7 +170,7 @@ def trace(
 ) -> TracedLikelihood:
     types = {name: (array.shape, array.dtype) for name, array in data.items()}
     uses_phase = "phase" not in options and _wants_phase(function)
-    call = _Call(function, layout, options, types, uses_phase)
+    call = _Call(function, layout, options, types, uses_phase, places_of(data))
     # A user's function may read a global that has since changed, so it is always traced anew.
     if not is_built_in(function):
         return _checked(*_with_safe_types(call, data), data, start)

@@ -71,7 +71,7 @@ def test_a_factor_gives_numpys_determinant_solution_and_inverse(links, dense):
     inverse[np.ix_(free, free)] = np.linalg.inv(kept)
     sds = np.where(free, np.sqrt(inverse.diagonal()), 1.0)
 
-    factor = structure.factorise(products, free, 0.0)
+    factor = structure.factorise(entries := structure.entries(products), free, 0.0)
     assert factor.log_determinant == approx(np.linalg.slogdet(kept)[1], rel=1e-12)
     assert structure.solve(factor, 1 / sds) / sds == approx(inverse @ (1 / sds) / sds, abs=1e-9)
     rows, columns = (structure.plan.order[ends] for ends in structure.plan[5:7])
@@ -81,8 +81,8 @@ def test_a_factor_gives_numpys_determinant_solution_and_inverse(links, dense):
     assert np.sum(structure.trace_weights(found) * products) == approx(free.sum())
 
     with np.errstate(all="ignore"):
-        assert np.isnan(structure.factorise(-products, free, 0.0).log_determinant)
-    assert np.isfinite(structure.factorise(-products, free, 1.01).log_determinant)
+        assert np.isnan(structure.factorise(-entries, free, 0.0).log_determinant)
+    assert np.isfinite(structure.factorise(-entries, free, 1.01).log_determinant)
 
 
 def test_a_hessian_past_the_limit_is_refused(monkeypatch):
