@@ -26,6 +26,7 @@ _HOMES = {
     "engine.model.parameters": ("Parameter",),
     "engine.profile.profile": ("Profile", "profile", "surface"),
     "engine.fit.result": ("Fit",),
+    "engine.residuals.one_step": ("one_step_residuals",),
     "engine.sampling.diagnostics": ("diagnose",),
     "engine.sampling.posterior": ("Posterior",),
     "engine.sampling.run": ("sample",),

@@ -11,8 +11,9 @@ import pandas as pd
 from jaxrr import Batch, Fit, profile, retrospective, sweep
 from jaxrr.analysis.assessment_parts import Finding, Options, Tables
 from jaxrr.analysis.modelling import peeled_models
+from jaxrr.analysis.residuals import state_space_residuals
 from jaxrr.errors import JaxrrError
-from jaxrr.inputs.data import SpawnerRecruitData, StockData, SurveyedData
+from jaxrr.inputs.data import RunData, SpawnerRecruitData, StockData, SurveyedData
 from jaxrr.salmon.classical import fit_spawner_recruit
 
 LARGEST_RHO = 0.2
@@ -53,6 +54,9 @@ def plan(data: StockData, fit: Fit, convention: Mapping[str, Any], options: Opti
     if names := _worth_profiling(fit) if options.profiles is None else list(options.profiles):
         profiles = partial(_profiles, fit, list(dict.fromkeys(names)), options.level)
         jobs.append(Job("profile", f"Profiling {', '.join(names)}", profiles))
+    if isinstance(data, RunData):
+        work = partial(_residuals, fit)
+        jobs.append(Job("residuals", "Predicting each count from the earlier ones", work))
     return jobs
 
 
@@ -97,6 +101,11 @@ def _profiles(fit: Fit, names: list[str], level: float) -> Outcome:
         "intervals": pd.concat([each.intervals for each in done], ignore_index=True),
     }
     return Outcome(tables, findings)
+
+
+def _residuals(fit: Fit) -> Outcome:
+    table, finding = state_space_residuals(fit)
+    return Outcome({"one_step_residuals": table}, [finding])
 
 
 def _sensitivity(fit: Fit) -> Outcome:

@@ -117,6 +117,13 @@ FIGURES = (
         "Residuals of the counts, ln(observed/fitted). Each panel has its own scale.",
     ),
     _entry(
+        figures.one_step_residuals,
+        "one_step_residuals",
+        "One-step-ahead residuals: each count against its prediction from that series’ earlier "
+        "years and the other data. If the model is right they are independent and standard normal, "
+        "so 19 in 20 lie between the dashed lines.",
+    ),
+    _entry(
         figures.age_composition,
         "fitted_ages",
         "Observed and fitted age composition of the run. Each panel has its own scale.",
@@ -177,6 +184,7 @@ TABLES = {
     "posterior": "Posterior summary and diagnostics of every quantity",
     "draws": "Draws of the curve’s parameters, which jaxrr goal reads",
     "fitted_counts": "Each count, its fitted value and its log residual",
+    "one_step_residuals": "Each count’s residual, given that series’ earlier years",
     "fitted_ages": "Observed and fitted age proportions",
     "survey_counts": "The series that the correlation matrices compare",
     "survey_correlations": "The correlation of each pair of those series",

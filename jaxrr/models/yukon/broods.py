@@ -62,7 +62,8 @@ def process(p: Any, d: Any, escapement: Array) -> Objective:
 
 def _beyond(value: Array, lower: Array, upper: Array) -> Array:
     """Bounds on what is derived here, but was a parameter in the report."""
-    return 1e8 * (jnp.maximum(lower - value, 0.0) + jnp.maximum(value - upper, 0.0)) ** 2
+    # Equal bounds hold a value fixed, and must still be felt exactly on it.
+    return 1e8 * jnp.where(value > lower, jnp.maximum(value - upper, 0.0), value - lower) ** 2
 
 
 def bounded(bounds: Sequence[float], **more: Any) -> Parameter:

@@ -11,6 +11,7 @@ from jaxrr.report.figures.observations import (
     age_composition,
     count_residuals,
     observed_and_fitted,
+    one_step_residuals,
     survey_correlations,
 )
 from jaxrr.report.figures.projection import harvest_trade_off
@@ -33,6 +34,7 @@ __all__ = [
     "harvest_trade_off",
     "likelihood_profiles",
     "observed_and_fitted",
+    "one_step_residuals",
     "recruitment_residuals",
     "recruits_per_spawner",
     "retrospective",

@@ -47,7 +47,16 @@ def observed_and_fitted(assessment: Assessment) -> Figure:
 
 def count_residuals(assessment: Assessment) -> Figure:
     """ln(observed/fitted) for each series, by year."""
-    series = list(style.table(assessment, "fitted_counts").groupby("series", sort=False))
+    return _residuals_by_year(assessment, "fitted_counts", "Log residual")
+
+
+def one_step_residuals(assessment: Assessment) -> Figure:
+    """Each count's normal quantile under its prediction from earlier years."""
+    return _residuals_by_year(assessment, "one_step_residuals", "One-step-ahead residual", 1.96)
+
+
+def _residuals_by_year(assessment: Assessment, table: str, label: str, limit: float = 0) -> Figure:
+    series = list(style.table(assessment, table).groupby("series", sort=False))
     many = len(series) > 4
     figure, grid = style.panels(len(series), 3 if many else 1, 1.2 if many else 1.4, 0.4)
     first, last = assessment.years
@@ -55,13 +64,15 @@ def count_residuals(assessment: Assessment) -> Figure:
         axes.axhline(0, color=GREY, lw=0.7)
         axes.vlines(rows.year, 0, rows.residual, color=BLUE, lw=0.8)
         axes.plot(rows.year, rows.residual, "o", color=BLUE, ms=2.5)
-        reach = max(1.15 * rows.residual.abs().max(), 0.01)
+        if limit:
+            axes.hlines([-limit, limit], first - 1, last + 1, color=GREY, lw=0.7, ls="--")
+        reach = 1.15 * max(rows.residual.abs().max(), limit, 0.01)
         axes.set(xlim=(first - 1, last + 1), ylim=(-reach, reach))
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         style.year_axis(axes, "", 4 if many else 9)
         style.panel_title(axes, name, 32)
     figure.supxlabel("Year", size=style.FONT)
-    figure.supylabel("Log residual", size=style.FONT)
+    figure.supylabel(label, size=style.FONT)
     return figure
 
 
