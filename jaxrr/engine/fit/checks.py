@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxrr.engine.fit.covariance import Covariance
 from jaxrr.engine.fit.solve import Solution
+from jaxrr.engine.laplace.quadrature import Quadrature
 from jaxrr.engine.model.evaluator import Evaluator
 from jaxrr.engine.model.specification import Settings, Specification
 from jaxrr.engine.optimise.lbfgs import GRADIENT_LIMIT
@@ -174,6 +175,17 @@ def _hessian(found: Evidence) -> Finding:
     return FAILED, f"{' '.join(parts)} Whatever depends on them has no SD; the other SDs stand."
 
 
+def _laplace(found: Evidence) -> Finding:
+    if found.solution is None or not isinstance(marginal := found.solution.marginal, Quadrature):
+        return None
+    names = found.spec.layout.listing(np.array(marginal.grid.elements))
+    return WARNING, (
+        f"The data allow more than one mode for {names}, where the Laplace approximation breaks "
+        "down, so quadrature took its place there. The fixed effects and their SDs are sound. "
+        "Take intervals for the effects concerned from jaxrr.sample; profiles may fail."
+    )
+
+
 CHECKS: dict[str, Callable[[Evidence], Finding]] = {
     "finite": _finite,
     "indices": _indices,
@@ -181,6 +193,7 @@ CHECKS: dict[str, Callable[[Evidence], Finding]] = {
     "bounds": _bounds,
     "penalties": _penalties,
     "hessian": _hessian,
+    "laplace": _laplace,
 }
 
 

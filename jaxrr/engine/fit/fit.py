@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 
 from jaxrr.engine.compile.tiers import Tier, planned
+from jaxrr.engine.fit.breakdown import past_breakdown
 from jaxrr.engine.fit.checks import Evidence, run_checks
 from jaxrr.engine.fit.covariance import covariance, scales
 from jaxrr.engine.fit.delta_method import report
@@ -79,7 +80,7 @@ def conclude(model: Model, request: Request, solver: Solver, solution: Solution)
     """Check a solution and work out its SDs."""
     finite, found = solution.status != NOT_FINITE, None
     if finite:
-        solution, found = covariance(solver, solution)
+        solution, found = covariance(solver, past_breakdown(solver, solution, request))
     values, sds, terms = report(solver, solution, found, request.standard_errors)
     evidence = Evidence(
         spec=model.spec,

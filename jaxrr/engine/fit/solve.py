@@ -18,6 +18,7 @@ from jaxrr.engine.fit.noise import away_from_noise
 from jaxrr.engine.laplace.conditional import Conditional
 from jaxrr.engine.laplace.discovery import is_complete, marginal_of
 from jaxrr.engine.laplace.marginal import Marginal
+from jaxrr.engine.laplace.quadrature import Grid, Quadrature
 from jaxrr.engine.model.derivatives import UNCONSTRAINED, Constraint, Derivatives, Task
 from jaxrr.engine.model.evaluator import Evaluator, explaining_derivatives, ledger_of, width_for
 from jaxrr.engine.model.parts import Parts
@@ -122,6 +123,7 @@ class Solver:
         self._ledger = ledger_of(spec, constrained)
         self.tier = self._ledger.tier()
         self.is_first_tier = self.tier == self._ledger.first
+        self.grid = Grid()  # of any effects that are integrated by quadrature
         self.evaluations = 0  # a count for a person to watch, kept while the optimiser is in Python
 
     def evaluator(self, dependent: np.ndarray | None = None) -> Evaluator:
@@ -189,13 +191,16 @@ class Solver:
         if guide is None:
             guide = np.zeros((self.spec.form.parts.fixed(settings.start).size,) * 2)
         arguments = settings, controls, guide, constraint
-        run = self._fused if self.tier == Tier.FUSED and not wary else partial(self._stepwise, wary)
+        fused = self.tier == Tier.FUSED and not wary and not self.grid.elements
+        run = self._fused if fused else partial(self._stepwise, wary)
         if not self.spec.form.random:
             return run(None, *arguments)
         evaluator, free = self.evaluator(settings.dependent), settings.phase > 0
         with np.errstate(all="ignore"), blas_threads_for(self.spec):
             while True:  # each time round, the pattern has grown
-                solution = run(marginal := marginal_of(evaluator, free), *arguments)
+                given = partial(marginal_of, evaluator)
+                marginal = Quadrature(given, free, self.grid) if self.grid.elements else given(free)
+                solution = run(marginal, *arguments)
                 if is_complete(evaluator, free, solution.mode):
                     return solution._replace(marginal=marginal)
 
