@@ -34,8 +34,10 @@ def read_input(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    missing: Sequence[str] = (),
     stock: str | Sequence[str] | None = None,
     years: Sequence[int] | None = None,
+    omit: Sequence[int] = (),
     age: int | None = None,
     needs: Needs | None = None,
 ) -> AnyData:
@@ -47,14 +49,18 @@ def read_input(
     Args:
         columns: Roles and the headers of a single table, as in {"escapement": "w"}.
         decimal, encoding, sheet: Settle what a file leaves ambiguous. `decimal` is "." or ",".
+        missing: The texts of cells that mean not observed, besides the usual ones.
         stock: Which of a table's stocks: its name, or labels such as ["Chum", "Chignik"].
         years: The first and last year to use. Faults in other years block nothing.
+        omit: Years whose rows are left out.
         age: The total age at which all the fish return, for a table with no ages.
         needs: "escapement" reads the escapement whatever else the table holds. "broods" prefers
             a table's own recruits to its runs and ages, and takes `years` as brood years.
     """
-    request = Request(columns=columns or {}, stock=stock, years=years, age=age, needs=needs)
-    options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet)
+    request = Request(
+        columns=columns or {}, stock=stock, years=years, omit=omit, age=age, needs=needs
+    )
+    options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet, missing=missing)
     readers = _readers(source, request, options)
     if len(readers) > 1:
         raise several_stocks(list(readers), str(source), ", or --stock all with ricker or assess")
@@ -68,8 +74,10 @@ def read_stocks(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    missing: Sequence[str] = (),
     stock: str | Sequence[str] | None = None,
     years: Sequence[int] | None = None,
+    omit: Sequence[int] = (),
     age: int | None = None,
     needs: Needs | None = None,
 ) -> dict[str, AnyData | InputError]:
@@ -77,8 +85,10 @@ def read_stocks(
 
     The arguments are those of `read_input`; `stock` keeps only the stocks with those labels.
     """
-    request = Request(columns=columns or {}, stock=stock or ALL, years=years, age=age, needs=needs)
-    options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet)
+    request = Request(
+        columns=columns or {}, stock=stock or ALL, years=years, omit=omit, age=age, needs=needs
+    )
+    options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet, missing=missing)
     found: dict[str, AnyData | InputError] = {}
     for name, read in _readers(source, request, options).items():
         try:
@@ -160,7 +170,8 @@ def _whole(data: YukonData | RiverData, findings: Findings) -> dict[str, Callabl
 
 def _refuse_request(path: Path, request: Request, what: str = "Yukon-type data") -> None:
     asked = request.stock if request.stock != ALL else None
-    given = {"--column": request.columns, "--stock": asked, "--age": request.age}
+    given: dict[str, object] = {"--column": request.columns, "--stock": asked, "--age": request.age}
+    given["--omit"] = request.omit
     for flag in filter(given.get, given):
         raise InputError(f"{path} holds {what}; {flag} is for a single table.")
     if request.years:

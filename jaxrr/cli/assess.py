@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxrr.cli import every_stock, goal_options, model_options, sampler_options
 from jaxrr.cli.common import print_notes, print_warnings
-from jaxrr.cli.input_options import read_from_arguments
+from jaxrr.cli.input_options import READING_OPTIONS, read_from_arguments
 from jaxrr.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _PERCENTILE = ("measurement_error", "harvest_rate", "percentiles")
 _OF_A_CURVE = ("lower_criterion", "upper_criterion", "curve", "bias_correction", "hilborn")
 _ANY_METHOD = (
-    *("input", "column", "sheet", "decimal", "encoding", "stock", "years", "age"),
+    *("input", *READING_OPTIONS),
     *("device", "no_cache", "seed", "goal", "escapement"),
     *("out", "figure_format", "quiet", "command_line"),
 )

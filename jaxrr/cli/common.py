@@ -29,8 +29,19 @@ def add_file_arguments(parser: argparse.ArgumentParser, *, dates: bool = False) 
     group.add_argument("--sheet", help="the sheet to read, if the first file is a workbook")
     group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark")
     group.add_argument("--encoding", help="the encoding of text files, such as cp1251")
+    add_missing_argument(group)
     if dates:
         group.add_argument("--dates", choices=("day-first", "month-first"), help="for 01/02/2024")
+
+
+def add_missing_argument(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="MARK",
+        help="a cell's text that means not observed, such as N/O; may be repeated",
+    )
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
@@ -41,6 +52,7 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
         decimal={"point": ".", "comma": ","}.get(args.decimal),
         encoding=args.encoding,
         sheet=args.sheet,
+        missing=args.missing,
         day_first=None if order is None else order == "day-first",
     )
 

@@ -75,6 +75,7 @@ def read_past_escapements(args: argparse.Namespace) -> StockData | None:
     options: dict[str, Any] = {
         "decimal": given.decimal,
         "encoding": given.encoding,
+        "missing": given.missing,
         "needs": "escapement",
     }
     several = len(read_stocks(args.escapement, **options)) > 1

@@ -5,12 +5,14 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from jaxrr.cli.common import column_choices, print_readings
+from jaxrr.cli.common import add_missing_argument, column_choices, print_readings
 
 if TYPE_CHECKING:
     from jaxrr.inputs.request import Needs
     from jaxrr.sources import AnyData
 
+_PASSED_ON = ("stock", "years", "omit", "age", "sheet", "encoding", "missing")
+READING_OPTIONS = (*_PASSED_ON, "column", "decimal")
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
@@ -37,10 +39,19 @@ def add_input_arguments(parser: argparse.ArgumentParser, also: str = "") -> None
         metavar=("FIRST", "LAST"),
         help="use only these years or broods",
     )
+    group.add_argument(
+        "--omit",
+        nargs="+",
+        type=int,
+        default=[],
+        metavar="YEAR",
+        help="leave out these years' rows",
+    )
     group.add_argument("--age", type=int, help="the total age at which all the fish return")
     group.add_argument("--sheet", help="the sheet of a workbook, or file of a folder, to read")
     group.add_argument("--decimal", choices=_DECIMAL_MARKS, help="the decimal mark, if in doubt")
     group.add_argument("--encoding", help="the encoding of text files, such as cp1251")
+    add_missing_argument(group)
 
 
 def add_stock_argument(group: argparse._ActionsContainer) -> None:
@@ -59,7 +70,7 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     return {
         "columns": column_choices(args.column),
         "decimal": _DECIMAL_MARKS.get(args.decimal),
-        **{name: getattr(args, name) for name in ("encoding", "sheet", "stock", "years", "age")},
+        **{name: getattr(args, name) for name in _PASSED_ON},
     }
 
 

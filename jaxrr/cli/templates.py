@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxrr.cli.common import print_notes
+from jaxrr.cli.input_options import READING_OPTIONS
 from jaxrr.errors import InputError
 
 if TYPE_CHECKING:
     from jaxrr.tpl import TemplateModel
 
 _OURS = ("ind", "ainp", "flags", "derived")
-_FOR_TABLES = ("stock", "years", "age", "column", "sheet", "decimal", "encoding")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def is_named(args: argparse.Namespace) -> bool:
     named = args.input.lower().endswith(".tpl")
-    for name in _FOR_TABLES if named else _OURS:
+    for name in READING_OPTIONS if named else _OURS:
         if getattr(args, name, None):
             flag = f"-{name}" if name in ("ind", "ainp") else f"--{name}"
             raise InputError(f"{flag} does not apply to {args.input}.")

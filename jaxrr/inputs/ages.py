@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxrr.errors import InputError
 from jaxrr.inputs.age_columns import AgeColumn
+from jaxrr.inputs.request import answer
 from jaxrr.inputs.rules import AGE_SUM_TOLERANCE
 from jaxrr.inputs.shapes import MAX_AGE
 from jaxrr.inputs.yearly import YearlyTable
@@ -99,7 +100,10 @@ def _check_classes(source: YearlyTable, classes: Sequence[AgeColumn]) -> None:
                 f"{place}: a total age must be 1 to {MAX_AGE}. Write a European age like 1.2."
             )
         elif (age.freshwater is None) != (classes[0].freshwater is None):
-            problems.append(f"{place}: total ages and European ages are mixed. Keep one kind.")
+            problems.append(
+                f"{place}: total ages and European ages are mixed. Keep one kind, or choose it by "
+                f"one column, as in --column {answer(age.role, age.column)}."
+            )
         elif (age.freshwater, age.total) in seen:
             problems.append(f"{place}: this age class is given twice.")
         seen.add((age.freshwater, age.total))

@@ -31,7 +31,7 @@ _LETTERS = {"s": "escapement", "e": "escapement", "h": "harvest", "r": "recruits
 # Words that point to a quantity without naming it.
 _HINTS = {
     "escapement": _set("efs passage parents auc"),
-    "harvest": _set("take comm commercial sport subsistence removals fishery"),
+    "harvest": _set("take comm commercial sport subsistence fsc removals fishery"),
     "recruits": _set("progeny offspring production"),
 }
 _ERRORS = {"cv": "cv", "sd": "sd", "se": "sd"}
@@ -121,7 +121,8 @@ def _meaning(said: tuple[str, ...]) -> Meaning:
         rest = [word for word in rest if word not in ("%", "percent", "pct")]
     if _PER_SPAWNER.fullmatch("".join(rest)):
         return Meaning("per_spawner", is_fish=False)
-    if len(rest) < 4 and rest[-1:] in (["year"], ["yr"]) and "by" not in rest:
+    is_year = rest[-1:] in (["year"], ["yr"]) or rest[:2] == ["year", "of"]
+    if len(rest) < 4 and is_year and "by" not in rest:
         return Meaning(is_fish=False)  # Return Year
     # Exp spawners are expanded ones, but spawner exp is the factor that expands them.
     if not _NOT_FISH.isdisjoint(rest) or rest[-1:] == ["exp"]:

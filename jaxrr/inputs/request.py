@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from jaxrr.errors import InputError
 from jaxrr.inputs.shapes import MAX_AGE
+from jaxrr.tables.findings import quoted
 from jaxrr.tables.grid import simplify
 from jaxrr.tables.keys import FIRST_YEAR, LAST_YEAR
+from jaxrr.tables.layout import Column
 
 Needs = Literal["escapement", "broods"]
 ROW_ROLES = ("year", "broodyear", "stock", "line")  # these say what a row is of
+
+
+def answer(role: str, *columns: Column) -> str:
+    """ROLE=HEADER as it is typed."""
+    header = "+".join(column.written or column.header for column in columns)
+    return f"{role}={header}" if re.fullmatch(r"[\w.+-]+", header) else f"{role}={quoted(header)}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +31,7 @@ class Request:
     columns: Mapping[str, str] = field(default_factory=dict)
     stock: str | Sequence[str] | None = None
     years: Sequence[int] | None = None
+    omit: Sequence[int] = ()
     age: int | None = None
     needs: Needs | None = None
 

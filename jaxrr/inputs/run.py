@@ -110,7 +110,7 @@ def _read_counts(
         mismatched & ~independent & ~impossible,
         columns[_RUN],
         "the run for {year} is not escapement + harvest. If it is a separate estimate, give "
-        "each of the three a CV.",
+        "each of the three a CV. Or drop one with --column harvest=none or --column run=none.",
     )
     source.problems(
         (escapement == 0) & (run > 0),

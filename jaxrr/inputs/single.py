@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -30,16 +31,18 @@ from jaxrr.inputs.stocks import PINK_AGE, Stock, only_age
 from jaxrr.inputs.yearly import Origins, YearlyTable
 from jaxrr.salmon.generations import generation_time
 from jaxrr.salmon.harvest import harvest_rates
-from jaxrr.tables.findings import Reading
+from jaxrr.tables.findings import Reading, spans
 from jaxrr.tables.grid import simplify
 from jaxrr.tables.keys import BROOD_YEAR_NAMES, parse_year
 from jaxrr.tables.reader import Column, Table
 
 SingleData = RunData | SpawnerRecruitData | EscapementData
+_MOST_OMITTED = 6
 
 
 def read_stock(stock: Stock, request: Request, default_name: str) -> SingleData:
     """One stock's data. Whatever is wrong outside the years asked for blocks nothing."""
+    stock = _without_years(stock, request.omit)
     whole = stock.part()
     try:
         return _read(stock, whole, request, default_name)
@@ -72,22 +75,41 @@ def read_stock(stock: Stock, request: Request, default_name: str) -> SingleData:
     raise fault
 
 
+def _without_years(stock: Stock, omitted: Sequence[int]) -> Stock:
+    cells = stock.table.cells(stock.table.key_column)
+    years = {row: parse_year(cells[row]) or 0 for row in stock.rows}
+    if not (found := set(omitted).intersection(years.values())):
+        return stock
+    if not (rows := [row for row, year in years.items() if year not in found]):
+        raise InputError(f"{stock.table.place()}: --omit leaves no rows.")
+    notice = f"{stock.table.place()}: the rows of {spans(found)} are left out, as asked."
+    return replace(stock, rows=rows, notices=(*stock.notices, notice))
+
+
 def _with_years_to_use(
     error: InputError, stock: Stock, table: Table, request: Request, default_name: str
 ) -> InputError:
-    """The error, with the --years that get past it if only the first or last rows are at fault."""
+    """The error, with the --years or the --omit that gets past the faulty rows, if one does."""
     faulty = table.findings.faulty_rows
-    years = map(parse_year, table.cells(table.key_column))
-    sound = {year: row not in faulty for year, row in zip(years, table.row_numbers, strict=True)}
-    kept = [year for year in sound if year and sound[year]]
-    if 2 * len(kept) <= len(sound) or len(kept) == len(sound) or "--years" in str(error):
+    years = [parse_year(cell) or 0 for cell in table.cells(table.key_column)]
+    bad = {year for year, row in zip(years, table.row_numbers, strict=True) if row in faulty}
+    kept = set(years) - bad
+    if not 0 < len(bad) < len(kept) or "--years" in str(error):
         return error
-    try:
-        read_stock(stock, replace(request, years=(min(kept), max(kept))), default_name)
-    except InputError:
-        return error
-    *others, last = error.problems
-    return InputError(*others, f"{last} Or use only --years {min(kept)} {max(kept)}.")
+    ways = {
+        f"use only --years {min(kept)} {max(kept)}": replace(request, years=(min(kept), max(kept)))
+    }
+    if len(bad) <= _MOST_OMITTED and not request.omit:
+        omit = sorted(bad)
+        ways[f"leave out the rows with --omit {' '.join(map(str, omit))}"] = replace(
+            request, omit=omit
+        )
+    for advice, other in ways.items():
+        with suppress(InputError):
+            read_stock(stock, other, default_name)
+            *others, last = error.problems
+            return InputError(*others, f"{last} Or {advice}.")
+    return error
 
 
 def _no_such_years(table: Table, request: Request) -> InputError:

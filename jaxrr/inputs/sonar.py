@@ -18,7 +18,8 @@ from jaxrr.inputs.daily.samples import read_age_samples, read_species_counts
 from jaxrr.inputs.daily.season_columns import by_season_column, no_such_season, season_columns
 from jaxrr.inputs.headers import SPECIES, words
 from jaxrr.inputs.plain import PlainTable
-from jaxrr.inputs.roles import answer, find_columns
+from jaxrr.inputs.request import answer
+from jaxrr.inputs.roles import find_columns
 from jaxrr.inputs.stocks import Stock, matching, several_stocks, split_stocks
 from jaxrr.tables.findings import quoted
 from jaxrr.tables.keys import parse_year

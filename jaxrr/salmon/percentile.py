@@ -90,7 +90,10 @@ def percentile_goal(
 
     cautions = []
     if contrast < 4 and measurement_error == "high":
-        cautions.append(f"contrast is only {contrast:.2f} and measurement error is high")
+        cautions.append(
+            f"contrast is only {contrast:.2f} and measurement error is high, as it is taken to be "
+            "without --measurement-error low (for weirs, towers and sonar)"
+        )
     if harvest_rate is not None and harvest_rate >= 0.4:
         cautions.append(f"the harvest rate of {harvest_rate:.0%} is not below 40%")
     cautions = [f"The percentile method is not recommended: {why}." for why in cautions]

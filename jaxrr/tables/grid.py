@@ -6,6 +6,7 @@ import codecs
 import datetime
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -29,6 +30,7 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     day_first: bool | None = None  # whether 01/02/2024 is 1 February
+    missing: Sequence[str] = ()  # the file's own marks for a value that was not observed
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

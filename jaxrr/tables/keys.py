@@ -15,11 +15,11 @@ FIRST_YEAR, LAST_YEAR = 1800, 2300
 _YEAR_WORDS = ("year", "yr", "years")
 BROOD_YEAR_NAMES = (
     *(f"{kind} {word}" for kind in ("brood", "parent", "b") for word in _YEAR_WORDS),
-    *("brood", "by", "cohort"),
+    *("brood", "by", "cohort", "year of brood"),
 )
 _YEAR_NAMES = tuple(
     f"{kind} {word}".strip() for kind in ("", "return", "run", "calendar") for word in _YEAR_WORDS
-)
+) + tuple(f"year of {kind}" for kind in ("return", "run", "escapement"))
 _EXCEL_DAY_0 = datetime.date(1899, 12, 30)
 _EXCEL_DAYS = range(10_000, 60_000)  # 1927 to 2064
 _MONTH_NAMES = (

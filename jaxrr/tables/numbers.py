@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from jaxrr.tables.findings import quoted
-from jaxrr.tables.grid import Cell, Unreadable
+from jaxrr.tables.grid import Cell, Unreadable, as_text
 
 MISSING_MARKS = frozenset(
     {"", "na", "n/a", "n.a.", "<na>", "nan", "nd", "n.d.", "no data", "null", "."}
+    | {"n/i", "no count", "not counted", "no survey", "not surveyed"}
     | {"-", "--", "---", "–", "—", "−"}
 )
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?|#+")
 _OMITTED = re.compile(r"omit\b[ :]*[\d.,' ]*|[\d.,' ]+omit|omit[\d.,' ]+", re.IGNORECASE)
 # Letters stop at j, because 12k and 1.2m are amounts and l and o are slips for digits.
 _FOOTNOTE = re.compile(r"(?<=[\d%]) ?([*†‡]+|[ᵃᵇᶜᵈᵉᶠᵍʰⁱʲ]+|[a-j](, ?[a-j])*|[(\[][a-j][)\]])$")
@@ -26,6 +28,7 @@ _SPELLINGS = {
     )
     for decimal, group in ((".", ","), (",", "."))
 }
+_ENTER_A_NUMBER = "Enter a number, or if there is none leave the cell blank"
 MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -39,6 +42,24 @@ class UnknownDecimalError(CellError):
 
 def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in MISSING_MARKS
+
+
+def without_marks(cells: list[Cell], marks: Sequence[str]) -> list[Cell]:
+    """The cells, with blanks for those that hold one of a user's marks for no value."""
+    wanted = {mark.casefold() for mark in ([marks] if isinstance(marks, str) else marks)}
+    return ["" if _mark(c).casefold() in wanted else c for c in cells] if wanted else cells
+
+
+def _mark(cell: Cell) -> str:
+    error = _SPREADSHEET_ERROR.search(cell.reason) if isinstance(cell, Unreadable) else None
+    return error[0] if error else as_text(cell)
+
+
+def _or_as_missing(cell: Cell) -> str:
+    """A word or a code may be the file's way to say so. Anything with a figure is a slip."""
+    mark = _mark(cell)
+    is_code = mark.startswith("#") or not (isinstance(cell, Unreadable) or re.search(r"\d", mark))
+    return f", or give --missing {quoted(mark)}." if is_code and len(mark) < 30 else "."
 
 
 def is_omitted(cell: Cell) -> bool:
@@ -77,7 +98,7 @@ def is_number(cell: Cell) -> bool:
 def parse_number(cell: Cell, decimal: str | None) -> float:
     """A cell's number, or NaN if it is missing or omitted. `decimal` is None when unknown."""
     if isinstance(cell, Unreadable):
-        raise CellError(f"holds {cell.reason}. Enter a number, or leave the cell blank.")
+        raise CellError(f"holds {cell.reason}. {_ENTER_A_NUMBER}{_or_as_missing(cell)}")
     if isinstance(cell, str):
         if is_missing(cell) or is_omitted(cell):
             return math.nan
@@ -94,9 +115,10 @@ def parse_number(cell: Cell, decimal: str | None) -> float:
 def _choose_reading(text: str, decimal: str | None) -> float:
     found = readings(text)
     if not found:
-        if re.fullmatch(r"#[A-Z/0]+[!?]?|#+", text):
-            raise CellError(f"holds the spreadsheet error {text}. Enter a number, or a blank.")
-        raise CellError(f"{quoted(text)} is not a number. Leave the cell blank if there is none.")
+        advice = _ENTER_A_NUMBER + _or_as_missing(text)
+        if _SPREADSHEET_ERROR.fullmatch(text):
+            raise CellError(f"holds the spreadsheet error {text}. {advice}")
+        raise CellError(f"{quoted(text)} is not a number. {advice}")
     if decimal is None:
         if len(set(found.values())) > 1:
             raise UnknownDecimalError(

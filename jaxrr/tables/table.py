@@ -26,6 +26,7 @@ from jaxrr.tables.numbers import (
     parse_number,
     readings,
     without_footnote,
+    without_marks,
 )
 
 _MOST_REPEATS_LISTED = 5
@@ -60,6 +61,8 @@ class Table:
             column: [layout.cell_at(grid.rows[n], column.position) for n in self.row_numbers]
             for column in columns
         }
+        for column in set(columns) - {self.key_column}:
+            self._cells[column] = without_marks(self._cells[column], options.missing)
         #: Every column but the key, leaving out those with neither a header nor a value.
         self.columns = [
             column

@@ -255,3 +255,53 @@ def test_a_table_for_each_quantity_is_one_stock(tmp_path):
     catch.astype(object).mask(catch.index == 1981, "many").to_csv(tmp_path / "catch.csv")
     with pytest.raises(InputError, match=r'catch\.csv, row 3, column B "catch"'):
         read_input(tmp_path)
+
+
+def test_several_estimates_of_the_recruits_are_not_summed_as_ages(read):
+    estimates = {f"rec_{number}": STOCK.R * (1 + number / 20) for number in (2, 3, 4)}
+    with pytest.raises(InputError, match=r"several estimates.*recruits=rec_2.*recruits=ages"):
+        read({"esc": STOCK.S, **estimates})
+    with pytest.raises(InputError, match="--column recruits=rec_E or --column recruits=rec_4"):
+        read({"esc": STOCK.S, "rec_E": STOCK.R, "rec_3": np.nan, "rec_4": STOCK.R * 1.1})
+    assert_broods(read({"esc": STOCK.S, "rec_4": BY_AGE["age 4"], "rec_5": BY_AGE["age 5"]}))
+
+
+def test_a_total_gives_way_to_the_ages_if_blank_and_is_doubted_if_far_below_them(read):
+    by_age = {"esc": STOCK.S, **BY_AGE.add_suffix(" recruits")}
+    assert_broods(read(by_age | {"recruits": STOCK.R[:1]}))
+    with pytest.raises(InputError, match="well below the sum of the ages in 36 of 36 rows"):
+        read(by_age | {"recruits": STOCK.R / 50})
+    assert_broods(read(by_age | {"recruits": STOCK.R / 50}, columns={"recruits": "ages"}))
+
+
+def test_a_run_by_age_beside_a_brood_year_is_asked_about(tmp_path):
+    path = tmp_path / "stock.csv"
+    rows = STOCK[["S"]].assign(a=0.3 * STOCK.N, b=0.7 * STOCK.N).to_csv(header=False)
+    path.write_text(f"Brood,,Annual run by age,\nYear,Escapement,1.2,1.3\n{rows}")
+    with pytest.raises(InputError, match="--column run=ages --column year=Year"):
+        read_input(path)
+    data = read_input(path, columns={"run": "ages", "year": "Year"})
+    np.testing.assert_allclose(data.counts.harvest, STOCK.H)
+
+
+@pytest.mark.parametrize(
+    ("cell", "advice", "options"),
+    [
+        ("N/O", '--missing "N/O"', {"missing": ["n/o"]}),
+        ("#N/A", '--missing "#N/A"', {"missing": ["#N/A"]}),
+        (0, "--omit 1990", {"omit": [1990]}),
+    ],
+)
+def test_a_bad_cell_can_be_passed_over_without_editing_the_file(read, cell, advice, options):
+    table = {"spawners": STOCK.S.astype(object).mask(STOCK.index == 1990, cell), "rec": STOCK.R}
+    with pytest.raises(InputError, match=advice):
+        read(table)
+    assert_broods(read(table, **options), STOCK.drop(1990))
+
+
+def test_only_columns_that_may_be_fish_are_offered_as_the_escapement(read):
+    table = {"DUID": 18, "spawn%": 50 + STOCK.S % 50, "Total": STOCK.S, "males": STOCK.S / 2}
+    with pytest.raises(
+        InputError, match="Give --column escapement=Total or --column escapement=males,"
+    ):
+        read(table)

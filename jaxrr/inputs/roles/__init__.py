@@ -2,7 +2,7 @@
 
 from jaxrr.inputs.roles.arithmetic import Arithmetic, agreement
 from jaxrr.inputs.roles.settling import find_roles
-from jaxrr.inputs.roles.sorting import FISH, NONE, Roles, answer, find_columns
+from jaxrr.inputs.roles.sorting import FISH, NONE, Roles, find_columns
 from jaxrr.inputs.roles.unused import (
     notice_flags,
     refuse_a_stray_age,
@@ -16,7 +16,6 @@ __all__ = [
     "Arithmetic",
     "Roles",
     "agreement",
-    "answer",
     "find_columns",
     "find_roles",
     "notice_flags",

@@ -5,18 +5,28 @@ from __future__ import annotations
 import numpy as np
 
 from jaxrr.inputs.age_columns import AgeFamily
+from jaxrr.inputs.headers import mentions, words
+from jaxrr.inputs.request import answer
 from jaxrr.inputs.roles.arithmetic import agreement
 from jaxrr.inputs.roles.evidence import Evidence
 from jaxrr.inputs.roles.sorting import NONE, SUM_OF_AGES
+from jaxrr.tables.findings import quoted
 
 
 def settle_ages(evidence: Evidence) -> None:
     """Tell the recruits of each brood by age from the ages of each year's run."""
     roles = evidence.roles
-    families = [f for f in roles.families if any(map(evidence.sums.has_values, f.columns))]
+    # Unless its headers say age, one column of numbers is no set of ages.
+    families = [
+        family
+        for family in roles.families
+        if sum(map(evidence.sums.has_values, family.columns)) > (not family.says_age)
+    ]
     if roles.ages:  # the user's own, to which any others headed plainly are added
         named = {(age.freshwater, age.total) for age in roles.ages}
         others = [age for family in roles.families if not family.of for age in family.ages]
+        kinds = {age.freshwater is None for age in roles.ages}
+        others = [age for age in others if (age.freshwater is None) in kinds]
         ages = roles.ages + [age for age in others if (age.freshwater, age.total) not in named]
         families, roles.ages = [AgeFamily("", ages, says_age=True)], []
     family = next((each for each in families if _is_by_brood(evidence, each)), None)
@@ -38,6 +48,7 @@ def settle_ages(evidence: Evidence) -> None:
 def _is_by_brood(evidence: Evidence, family: AgeFamily) -> bool:
     roles, sums, escapement = evidence.roles, evidence.sums, evidence.values("escapement")
     total, columns = sums.total(family.columns), family.columns
+    spawners = roles.named.get("escapement")
     if sums.are_shares(columns) or roles.chosen.get("recruits") == NONE:
         return False
     if roles.chosen.get("recruits") == SUM_OF_AGES:
@@ -47,16 +58,28 @@ def _is_by_brood(evidence: Evidence, family: AgeFamily) -> bool:
     same_year = (evidence.run, escapement, evidence.values("harvest"))
     if "run" in roles.chosen or any(agreement(counts, total) for counts in same_year):
         return False
-    totals = [
-        c for c in evidence.candidates("recruits", "return", "total") if agreement(sums[c], total)
-    ]
+    others = [c for c in evidence.candidates("recruits", "return", "total") if c not in columns]
+    totals = [column for column in others if agreement(sums[column], total)]
     if family.of == "recruits":
         rivals = set(evidence.candidates("recruits", "return")) - set(columns)
-        return family.says_age or bool(totals) or not (rivals or "recruits" in roles.named)
+        if family.says_age or totals or rivals or "recruits" in roles.named:
+            return family.says_age or bool(totals)
+        if sums.are_alike(columns) or any(evidence.as_ratio(c, spawners) for c in columns):
+            doubt = "these may be recruits by age, or several estimates of them all."
+            offered = [answer("recruits", column) for column in columns]
+            raise roles.question(columns[0], doubt, *offered, f"recruits={SUM_OF_AGES}")
+        return True
     unknown_fish = family.of not in ("", "return") and not totals
     if unknown_fish or sums.are_samples(columns, escapement):
         return False
-    if roles.by_brood or sums.ends_in_steps(family.ages):
+    if sums.ends_in_steps(family.ages):
+        return True
+    if roles.by_brood:
+        above = columns[0].unit
+        if not totals and "age" in words(above) and mentions(above, "run"):
+            doubt = f"these ages are headed {quoted(above)}, but stand beside brood years."
+            as_run = f"run={SUM_OF_AGES} --column {answer('year', roles.table.key_column)}"
+            raise roles.question(columns[0], doubt, as_run, f"recruits={SUM_OF_AGES}")
         return True
     if agreement(evidence.run, sums.runs_from_broods(family.ages)):
         return True

@@ -19,6 +19,7 @@ _FEWEST_ROWS = 3
 _USUAL_AGES = range(2, 7)
 # What a correlation needs to count as evidence. Chance gives one of about 1/√n.
 _FEWEST_PAIRS, _STANDARD_ERRORS, _CLEARLY_CLOSER = 15, 3, 0.05
+_ALIKE = 2  # the largest of several estimates over the smallest
 _ROUNDED_RATE = 0.03  # the error left in a count by a rate or a share given to two figures
 
 
@@ -115,6 +116,12 @@ class Arithmetic:
         return not sums.size or any(
             (abs(sums / full - 1) <= AGE_SUM_TOLERANCE).mean() > 0.5 for full in (1, 100)
         )
+
+    def are_alike(self, columns: Sequence[Column]) -> bool:
+        """Whether columns are as near each other as estimates of one thing, as ages seldom are."""
+        values = np.array([self[column] for column in columns if self.has_values(column)])
+        values = values[:, (values > 0).all(axis=0)]
+        return bool(values.size and np.median(values.max(axis=0) / values.min(axis=0)) < _ALIKE)
 
     def are_samples(self, columns: Sequence[Column], escapement: np.ndarray) -> bool:
         """Whether ages count the fish that were aged, which are far fewer than the spawners."""

@@ -8,9 +8,10 @@ import numpy as np
 
 from jaxrr.errors import InputError
 from jaxrr.inputs.headers import Match
+from jaxrr.inputs.request import answer
 from jaxrr.inputs.roles.arithmetic import agreement, as_share
 from jaxrr.inputs.roles.evidence import Evidence
-from jaxrr.inputs.roles.sorting import FISH, NONE, answer
+from jaxrr.inputs.roles.sorting import FISH, NONE
 from jaxrr.tables.reader import Column
 
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from jaxrr.inputs.headers import Match
+from jaxrr.inputs.request import answer
 from jaxrr.inputs.roles.arithmetic import Arithmetic, agreement
-from jaxrr.inputs.roles.sorting import Roles, answer
+from jaxrr.inputs.roles.sorting import Roles
 from jaxrr.tables.findings import listed
 from jaxrr.tables.reader import Column
 

@@ -7,9 +7,11 @@ from itertools import product
 import numpy as np
 
 from jaxrr.inputs.headers import Match
+from jaxrr.inputs.request import answer
 from jaxrr.inputs.roles.arithmetic import Agreement, agreement
 from jaxrr.inputs.roles.evidence import Evidence
-from jaxrr.inputs.roles.sorting import NONE, answer
+from jaxrr.inputs.roles.sorting import NONE, SUM_OF_AGES
+from jaxrr.inputs.rules import MIN_BROODS
 from jaxrr.tables.reader import Column
 
 _NEARLY = 0.1  # a run may hold brood stock and other removals that the table leaves out
@@ -99,6 +101,20 @@ def confirm_recruits(evidence: Evidence) -> None:
                 doubt = f"{other.title} fits better as recruits: it {better}."
                 offered = (answer("recruits", each) for each in (other, column))
                 raise roles.question(column, doubt, *offered)
+
+
+def check_by_ages(evidence: Evidence) -> None:
+    """A total never filled in gives way to the ages. One far below their sum is in doubt."""
+    roles, column = evidence.roles, evidence.roles.named.get("recruits")
+    if column is None or not roles.brood_ages or "recruits" in roles.chosen:
+        return
+    total, ages = evidence.sums[column], evidence.sums.total(a.column for a in roles.brood_ages)
+    both = (total > 0) & (ages > 0)
+    if (total > 0).sum() < MIN_BROODS <= (np.isnan(total) & (ages > 0)).sum():
+        del roles.named["recruits"]
+    elif 2 * (short := int((total < (1 - _NEARLY) * ages)[both].sum())) > both.sum():
+        doubt = f"this is well below the sum of the ages in {short} of {both.sum()} rows."
+        raise roles.question(column, doubt, f"recruits={SUM_OF_AGES}", answer("recruits", column))
 
 
 def check_by_ratio(evidence: Evidence) -> None:

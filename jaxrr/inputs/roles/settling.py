@@ -30,6 +30,7 @@ def find_roles(
         ages.settle_ages(evidence)
         recruits.settle_recruits(evidence)
         recruits.confirm_recruits(evidence)
+        recruits.check_by_ages(evidence)
         recruits.check_by_ratio(evidence)
         counts.confirm_run(evidence)
         sorting.refuse_misspelt_ages(roles)

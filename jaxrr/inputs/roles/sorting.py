@@ -11,7 +11,7 @@ from difflib import get_close_matches
 from jaxrr.errors import InputError
 from jaxrr.inputs.age_columns import AgeColumn, AgeFamily, age_families, as_age
 from jaxrr.inputs.ages import SAMPLE_SIZE_NAMES
-from jaxrr.inputs.headers import Match, Meaning, meaning
+from jaxrr.inputs.headers import Match, Meaning, meaning, mentions
 from jaxrr.tables.findings import quoted
 from jaxrr.tables.grid import simplify
 from jaxrr.tables.numbers import is_missing, is_number, is_omitted
@@ -71,12 +71,6 @@ class Roles:
         """An error that ends with the options, each ROLE=HEADER, that would settle it."""
         options = " or ".join(f"--column {answer}" for answer in answers)
         return InputError(f"{self.table.place(column=column)}: {doubt} Give {options}.")
-
-
-def answer(role: str, *columns: Column) -> str:
-    """ROLE=HEADER as it is typed."""
-    header = "+".join(column.written or column.header for column in columns)
-    return f"{role}={header}" if re.fullmatch(r"[\w.+-]+", header) else f"{role}={quoted(header)}"
 
 
 def sort_columns(table: Table, mapping: Mapping[str, str], *, by_brood: bool) -> Roles:
@@ -236,6 +230,8 @@ def settle_by_position(roles: Roles) -> None:
     leading = table.columns[:2]
     if not unknown or table.key_column.position > leading[0].position or roles.indices:
         return
+    if mentions(table.grid.name, "harvest") and not mentions(table.grid.name, "escapement"):
+        return  # a sheet of catches
     layout = ["escapement"]
     if roles.by_brood or "recruits" in roles.named:
         layout.append("recruits")

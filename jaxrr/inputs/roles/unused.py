@@ -8,8 +8,9 @@ import numpy as np
 
 from jaxrr.errors import InputError
 from jaxrr.inputs.headers import meaning, mentions, words
+from jaxrr.inputs.request import answer
 from jaxrr.inputs.roles.arithmetic import Arithmetic, agreement
-from jaxrr.inputs.roles.sorting import NONE, ROLE_HELP, SUM_OF_AGES, Roles, answer
+from jaxrr.inputs.roles.sorting import NONE, ROLE_HELP, SUM_OF_AGES, Roles
 from jaxrr.salmon.seasons import MUCH_FILLED
 from jaxrr.tables.findings import listed, spans
 from jaxrr.tables.numbers import is_missing
@@ -35,9 +36,12 @@ def require_escapement(roles: Roles, *, derivable: bool) -> None:
     figures = list(filter(sums.has_values, figures))
     if not any(map(sums.has_values, roles.table.columns)):
         raise InputError(f"{roles.table.place()}: there are years but no numbers beside them.")
+    figures = [c for c in figures if np.nanmin(sums[c]) < np.nanmax(sums[c]) and not c.is_percent]
     unknown = [c for c in figures if roles.free[c].is_fish and not roles.free[c].quantity]
     hinted = [column for column in figures if mentions(column.header, "escapement")]
-    error = _lacking(roles, "escapement or spawners", "escapement", likely or hinted or unknown)
+    whole = [c for c in figures if roles.free[c].quantity == "total" or c.is_named("mean")]
+    offered = likely or hinted or whole + unknown
+    error = _lacking(roles, "escapement or spawners", "escapement", offered)
     if (
         len(unknown) > 1
         and len(unknown) >= len(figures) - 1
@@ -50,6 +54,7 @@ def require_escapement(roles: Roles, *, derivable: bool) -> None:
 
 def _lacking(roles: Roles, what: str, role: str, likely: list[Column]) -> InputError:
     table = roles.table
+    empty = [c for c in roles.candidates(role) if not Arithmetic(table).has_values(c)]
     if likely:
         offered = " or ".join(f"--column {answer(role, c)}" for c in likely[:_MOST_OFFERED])
         advice = f"Give {offered}, if that is what it holds."
@@ -58,6 +63,9 @@ def _lacking(roles: Roles, what: str, role: str, likely: list[Column]) -> InputE
             f"Name one with --column ROLE=HEADER; the roles are {ROLE_HELP}. If this is one table "
             "of a Yukon-type data set, give its folder."
         )
+    if empty:
+        said = f"{table.place(column=empty[0])}: there are no numbers in it."
+        return InputError(f"{said} {advice}" if likely else said)
     return InputError(
         f"{table.place()}, row {table.header_row}: found no column of {what}. "
         f"{table.describe_columns()} {advice}"
@@ -180,5 +188,5 @@ def notice_flags(roles: Roles, years: range) -> None:
             roles.table.findings.notice(
                 f"{roles.table.place(column=column)}: this is {said} in "
                 f"{spans(sums.years[marked])}, but those rows are used. To leave them out, give "
-                "--years or blank their counts."
+                "--years or --omit."
             )

@@ -26,8 +26,11 @@ def find_stocks(tables: TableSet, request: Request, name: str) -> list[Stock]:
     pooled = (request.header("line") or "").casefold() == NONE
     stocks = []
     found = [_by_year(tables, sheet, headers) for sheet in sheets]
-    if _are_parts_of_one(found):
-        found = [_joined(tables, sheets, headers)]
+    parts = {sheet: table for sheet, table in zip(sheets, found, strict=True) if _holds(table)}
+    if _are_parts_of_one(list(parts.values())):
+        for other in (sheet for sheet in sheets if sheet not in parts):
+            tables.findings.notice(f"{tables.grid(other).place}: not used; it names no count.")
+        found = [_joined(tables, list(parts), headers)]
     for table in found:
         for stock in _stocks_of(table, request):
             if len(found) > 1:
@@ -37,16 +40,17 @@ def find_stocks(tables: TableSet, request: Request, name: str) -> list[Stock]:
     return stocks
 
 
+def _holds(table: Table) -> set[str | None]:
+    named = [meaning(column.header, column.bare_header) for column in table.columns]
+    counts = {each.quantity for each in named if each.quantity in FISH and not each.error}
+    return counts | {"ages" for family in age_families(table.columns) if family.says_age}
+
+
 def _are_parts_of_one(tables: list[Table]) -> bool:
     """Whether tables hold one stock's escapement, harvest and ages, each in a table of its own."""
-    held = []
-    for table in tables:
-        named = [meaning(column.header, column.bare_header) for column in table.columns]
-        held.append({each.quantity for each in named if each.quantity in FISH and not each.error})
-        held[-1] |= {"ages"} if any(f.says_age for f in age_families(table.columns)) else set()
-        if not held[-1] or len(set(table.cells(table.key_column))) < len(table):
-            return False
-    every = [quantity for each in held for quantity in each]
+    if any(len(set(table.cells(table.key_column))) < len(table) for table in tables):
+        return False
+    every = [quantity for table in tables for quantity in _holds(table)]
     same_key = len({table.key_column.is_named(*BROOD_YEAR_NAMES) for table in tables}) == 1
     return len(tables) > 1 and same_key and "escapement" in every and len(set(every)) == len(every)
 
