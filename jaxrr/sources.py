@@ -56,6 +56,7 @@ def read_input(
         age: The total age at which all the fish return, for a table with no ages.
         needs: "escapement" reads the escapement whatever else the table holds. "broods" prefers
             a table's own recruits to its runs and ages, and takes `years` as brood years.
+            "runs" rearranges a brood table by age as each year's run and its ages.
     """
     request = Request(
         columns=columns or {}, stock=stock, years=years, omit=omit, age=age, needs=needs

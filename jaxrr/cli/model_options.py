@@ -140,8 +140,10 @@ def choose_model(args: argparse.Namespace) -> Chosen:
 
     if args.input.lower().endswith(".py"):
         _refuse_options(args, "")
-        if args.stock or args.years or args.age:
-            raise InputError("--stock, --years and --age do not apply to a model of your own.")
+        if args.stock or args.years or args.omit or args.age:
+            raise InputError(
+                "--stock, --years, --omit and --age do not apply to a model of your own."
+            )
         if not args.bias_correction:
             raise InputError("--no-bias-correction does not apply to a model of your own.")
         model = altered(load_model(args.input), args)

@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     if args.input.lower().endswith(".py"):
         raise InputError(f"{args.input}: a model of your own has no broods that jaxrr knows of.")
     rules = args.rule and {text: _rule(text) for text in args.rule}
-    data, options = model_options.prepared(read_from_arguments(args), args)
+    data, options = model_options.prepared(read_from_arguments(args, "runs"), args)
     priors = sampler_options.priors(args)
     with model_options.computing(args):
         result = project(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,10 @@ import pandas as pd
 from jaxrr.errors import InputError
 from jaxrr.inputs.age_columns import AgeColumn
 from jaxrr.inputs.data import SpawnerRecruitData
-from jaxrr.inputs.roles import Roles, agreement
+from jaxrr.inputs.roles import Arithmetic, Roles, agreement
 from jaxrr.inputs.run import read_cvs
 from jaxrr.inputs.yearly import Origins, YearlyTable, rounding_unit
+from jaxrr.tables.findings import spans
 from jaxrr.tables.reader import Column
 
 NEGLIGIBLE_SHARE = 0.02  # of a brood's recruits
@@ -55,6 +57,37 @@ def read_broods(
     broods = source.frame({"spawners": spawners, "recruits": recruits, "spawner_cv": cvs})
     escapement = pd.Series(spawners, source.years, name="escapement").dropna()
     return SpawnerRecruitData(name=name, broods=broods[complete], escapement=escapement)
+
+
+def as_yearly_runs(roles: Roles) -> Roles:
+    """A brood table by age, read along its diagonals: each year's run and its ages."""
+    table, ages, sums = roles.table, roles.brood_ages, Arithmetic(roles.table)
+    spawners = roles.named["escapement"]
+    columns = [age.column for age in ages]
+    for column in columns:
+        table.numbers(column, any_scale=True)  # for its faults
+    fish = np.column_stack([sums.later(sums[a.column] * a.column.scale, -a.total) for a in ages])
+    run, escapement = np.nansum(fish, axis=1), sums[spawners] * spawners.scale
+    usual = np.nansum(fish, axis=0) / max(run.sum(), 1e-300)
+    run[(np.isnan(fish) @ usual > NEGLIGIBLE_SHARE) | (run == 0)] = np.nan
+    shares = np.nan_to_num(fish) / run[:, None]
+    if (short := run < (1 - NEGLIGIBLE_SHARE) * escapement).any():
+        table.findings.notice(
+            f"{table.place()}: the broods' returns in {spans(sums.years[short])} add up to less "
+            "than the escapement, so those runs are not used."
+        )
+    run = np.where(short, np.nan, np.where(run < escapement, escapement, run))
+    table.took("recruits by age, rearranged by the year of return", *columns)
+    named = {role: column for role, column in roles.named.items() if role.endswith("escapement")}
+    title = "sum of the year's returns" + {1e3: " in thousands", 1e6: " in millions"}.get(
+        spawners.scale, ""
+    )
+    named["run"] = table.derived(columns[0], title, run / spawners.scale)
+    yearly = [
+        replace(age, column=table.derived(age.column, age.column.bare_header, share))
+        for age, share in zip(ages, shares.T, strict=True)
+    ]
+    return replace(roles, named=named, ages=yearly, brood_ages=[], evidence={})
 
 
 def _refuse_final_zeros(

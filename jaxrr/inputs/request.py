@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
 from jaxrr.errors import InputError
 from jaxrr.inputs.shapes import MAX_AGE
@@ -14,7 +14,7 @@ from jaxrr.tables.grid import simplify
 from jaxrr.tables.keys import FIRST_YEAR, LAST_YEAR
 from jaxrr.tables.layout import Column
 
-Needs = Literal["escapement", "broods"]
+Needs = Literal["escapement", "broods", "runs"]
 ROW_ROLES = ("year", "broodyear", "stock", "line")  # these say what a row is of
 
 
@@ -42,8 +42,8 @@ class Request:
             raise InputError("--years {} {}: give the earlier year first.".format(*self.years))
         if self.age is not None and self.age not in range(1, MAX_AGE + 1):
             raise InputError(f"--age is {self.age}; give a total age from 1 to {MAX_AGE}.")
-        if self.needs not in (None, "escapement", "broods"):
-            raise InputError(f'needs is {self.needs!r}; choose "escapement" or "broods".')
+        if self.needs not in (None, *get_args(Needs)):
+            raise InputError(f'needs is {self.needs!r}; choose "escapement", "broods" or "runs".')
 
     def header(self, role: str) -> str | None:
         return next((h for name, h in self.columns.items() if simplify(name) == role), None)

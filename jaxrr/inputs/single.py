@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from jaxrr.errors import InputError
-from jaxrr.inputs.broods import read_broods
+from jaxrr.inputs.age_columns import AgeColumn
+from jaxrr.inputs.broods import as_yearly_runs, read_broods
 from jaxrr.inputs.data import COUNTS, EscapementData, RunData, SpawnerRecruitData
 from jaxrr.inputs.request import ROW_ROLES, Request
 from jaxrr.inputs.roles import (
@@ -142,6 +143,12 @@ def _read(stock: Stock, table: Table, request: Request, default_name: str) -> Si
 def _read_kind(
     roles: Roles, request: Request, name: str, origins: Origins, one_age: tuple[int | None, str]
 ) -> SingleData:
+    if request.needs == "runs" and "escapement" in roles.named:
+        if roles.brood_ages:
+            return _read_run(as_yearly_runs(roles), request, name, origins, None, "")
+        if one_age[0] and "recruits" in roles.named and roles.is_open("run"):
+            roles.brood_ages = [AgeColumn(roles.named["recruits"], None, one_age[0])]
+            return _read_run(as_yearly_runs(roles), request, name, origins, *one_age)
     counts = set(roles.named).intersection(COUNTS)
     has_run = len(counts) > 1 or bool(roles.indices and counts - {"escapement"})
     if request.needs != "escapement":

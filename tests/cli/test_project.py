@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from jaxrr.analysis.projection.hindcast import hindcast_cautions
+
 
 def test_a_line_of_pink_salmon_whose_productivity_fell(typed, file):
     """ln α falls from 2.2 to 1.2, so the next run and the recent S_eq are known."""
@@ -40,3 +42,10 @@ def test_a_line_of_pink_salmon_whose_productivity_fell(typed, file):
 def test_bad_input_is_refused_before_any_fit(typed, words, message):
     errors = typed(f"project {words}", status=2).errors
     assert message in errors and "Fitting" not in errors
+
+
+@pytest.mark.parametrize(("coverage", "n_cautions"), [(0.4, 1), (0.5, 0)])
+def test_a_hindcast_that_misses_too_often_is_pointed_out(coverage, n_cautions):
+    """Four or fewer of ten has a chance of 0.6% at a level of 80%, and five or fewer of 3.3%."""
+    errors = {"method": "model", "coverage": coverage, "years": 10, "mean_percent_error": 50.0}
+    assert len(hindcast_cautions(pd.DataFrame([errors]))) == n_cautions

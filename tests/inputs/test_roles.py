@@ -305,3 +305,14 @@ def test_only_columns_that_may_be_fish_are_offered_as_the_escapement(read):
         InputError, match="Give --column escapement=Total or --column escapement=males,"
     ):
         read(table)
+
+
+def test_a_brood_table_by_age_gives_each_years_run_for_a_projection(read):
+    returned = {f"age {age} recruits": BY_AGE[f"age {age}"].iloc[:-age] for age in SHARES}
+    data = read({"spawners": STOCK.S, **returned}, needs="runs")
+    later = STOCK.iloc[max(SHARES) :]
+    np.testing.assert_allclose(data.counts.harvest.dropna(), later.H, atol=1)
+    np.testing.assert_allclose(data.ages[4].dropna(), (0.3 * STOCK.R.shift(4) / STOCK.N)[5:], 1e-3)
+    pink = read({"spawners": STOCK.S[::2], "rec": STOCK.R[:-2:2] * 3}, age=2, needs="runs")
+    run = (pink.counts.escapement + pink.counts.harvest).dropna()
+    np.testing.assert_allclose(run, STOCK.R[:-2:2] * 3)

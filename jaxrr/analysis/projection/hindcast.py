@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr
 
 from jaxrr import Fit
 from jaxrr.analysis.assessment_parts import Tables
@@ -16,6 +17,7 @@ from jaxrr.salmon.simple_forecasts import recent_mean, sibling_regression
 LEVEL = 0.8
 FEWEST_YEARS = 12  # that a hindcast is made from
 _DRAWS = 4_000
+_UNLIKELY = 0.025
 
 
 def hindcast_tables(earlier: Mapping[int, Fit], runs: pd.Series, seed: int) -> Tables:
@@ -58,3 +60,16 @@ def hindcast_tables(earlier: Mapping[int, Fit], runs: pd.Series, seed: int) -> T
         "hindcast": table,
         "hindcast_errors": errors.assign(level=LEVEL, years=len(earlier)).reset_index(),
     }
+
+
+def hindcast_cautions(errors: pd.DataFrame) -> list[str]:
+    """A caution if the model's intervals missed more runs than chance explains."""
+    model = errors.set_index("method").loc["model"].to_dict()
+    held, years = round(model["coverage"] * model["years"]), int(model["years"])
+    if bdtr(held, years, LEVEL) >= _UNLIKELY:
+        return []
+    return [
+        f"The model's {LEVEL:.0%} intervals held only {held} of the last {years} runs, with a mean "
+        f"error of {model['mean_percent_error']:+.0f}%, so its forecast may well miss too. "
+        "Productivity or the age of return may have changed."
+    ]

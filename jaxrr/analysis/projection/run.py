@@ -13,7 +13,7 @@ import pandas as pd
 from jaxrr import Model, fit, sample
 from jaxrr.analysis.assessment_parts import Range, Tables, rounded_goal, scale_findings
 from jaxrr.analysis.modelling import model_for
-from jaxrr.analysis.projection.hindcast import FEWEST_YEARS, hindcast_tables
+from jaxrr.analysis.projection.hindcast import FEWEST_YEARS, hindcast_cautions, hindcast_tables
 from jaxrr.analysis.projection.tables import projection_tables
 from jaxrr.analysis.stock_tables import curve_draws
 from jaxrr.errors import InputError, JaxrrWarning
@@ -71,7 +71,8 @@ def project(
     if not isinstance(data, SurveyedData) or has_free_runs(data):
         raise InputError(
             f"{data.name} has no runs by age, so its broods at sea are unknown. A projection needs "
-            "escapement, a harvest or run, and ages (or --age)."
+            "escapement, a harvest or run, and ages (or --age); or else a brood table by age, "
+            'which in Python is read with needs="runs".'
         )
     if "through" in options:
         raise InputError("To project from an earlier year, shorten the data with `through`.")
@@ -112,6 +113,7 @@ def project(
     if earlier := {year: each for year, each in earlier.items() if each.trusted}:
         runs = pd.Series(np.median(posterior["run"], axis=(0, 1)), years)
         tables |= hindcast_tables(earlier, runs, seed)
+        notices += hindcast_cautions(tables["hindcast_errors"])
     elif hindcast and not last_years:
         notices.append(f"A hindcast needs more than {FEWEST_YEARS} runs.")
     if goal is None:

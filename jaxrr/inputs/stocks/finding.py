@@ -40,9 +40,9 @@ def find_stocks(tables: TableSet, request: Request, name: str) -> list[Stock]:
     return stocks
 
 
-def _holds(table: Table) -> set[str | None]:
+def _holds(table: Table) -> set[str]:
     named = [meaning(column.header, column.bare_header) for column in table.columns]
-    counts = {each.quantity for each in named if each.quantity in FISH and not each.error}
+    counts = {str(each.quantity) for each in named if each.quantity in FISH and not each.error}
     return counts | {"ages" for family in age_families(table.columns) if family.says_age}
 
 

@@ -71,7 +71,7 @@ def _rough(
             - cross @ (slope / curvature),
         )
         yearly = (slope - step @ cross) / curvature
-        shrink = _LONGEST_STEP / max(abs(step).max(initial=0), _LONGEST_STEP)
+        shrink = _LONGEST_STEP / abs(step).max(initial=_LONGEST_STEP)
         ln_k, logits = ln_k + shrink * step[:n_scales], logits + shrink * step[n_scales:]
         escapement = feasible(escapement * np.exp(np.clip(shrink * yearly, -1.5, 1.5)))
         if max(abs(step).max(initial=0), np.std(np.log(escapement) - ln_escapement)) < _SHORT_STEP:
