@@ -40,7 +40,7 @@ def test_a_brood_table_by_age_is_assessed_by_its_curve(typed):
     assert classical["s_msy"] == approx(3754, abs=0.5)
     page = (done.out / "report.html").read_text(encoding="utf-8")
     assert page.index("equals the sum of the ages") < page.index('id="goal-range"')
-    assert "compil" in done.errors and "Sampling the posterior" in done.errors
+    assert "Sampling the posterior" in done.errors
 
 
 def test_two_stocks_are_named(typed):

@@ -1,6 +1,7 @@
 """`jaxrr project`."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
