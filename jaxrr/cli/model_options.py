@@ -150,9 +150,9 @@ def choose_model(args: argparse.Namespace) -> Chosen:
         chosen = Chosen(model, None, {}, f"the model in {args.input}", [], (Path(args.input),))
     elif templates.is_named(args):
         _refuse_options(args, "")
-        model, *facts = templates.read(args)
+        model, notices, sources = templates.read(args)
         model = altered(model, args)
-        chosen = Chosen(model, None, {}, f"the template {args.input}", *facts)
+        chosen = Chosen(model, None, {}, f"the template {args.input}", notices, sources)
     else:
         data, options = prepared(read_from_arguments(args), args)
         model = altered(model_for(data, **options), args)

@@ -151,7 +151,8 @@ def _body(closed: Any, own_constants: bool = False) -> Body:
 
 def _node(equation: Any, inputs: list[int], outputs: list[int], callers: tuple[Any, ...]) -> Node:
     name, params = equation.primitive.name, equation.params
-    settings, bodies = {}, []
+    settings = {}
+    bodies: list[Body] = []
     for key in sorted(params):
         value = params[key]
         members = value if isinstance(value, tuple) else (value,)

@@ -43,7 +43,7 @@ class Team:
                 key: Any = min(self._waiting, key=lambda each: len(self._waiting[each]))
                 calls = self._waiting.pop(key)
                 self._working += len(calls)
-            self._answer(*key, calls)
+            self._answer(key[0], key[1], calls)
 
     def _answer(self, together: Together, kind: Any, calls: list[tuple[Any, Future[Any]]]) -> None:
         try:

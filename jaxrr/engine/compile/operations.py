@@ -35,7 +35,7 @@ _SAME = {
     "not": np.invert,
     "is_finite": np.isfinite,
 }
-_FOLDS = {"sum": np.add, "prod": np.multiply, "max": np.maximum, "min": np.minimum}
+_FOLDS: dict[str, Any] = {"sum": np.add, "prod": np.multiply, "max": np.maximum, "min": np.minimum}
 _FOLDS |= {"and": np.bitwise_and, "or": np.bitwise_or, "logsumexp": np.logaddexp}
 _SCATTERS = {"scatter": None, "scatter-add": np.add, "scatter-sub": np.subtract}
 _SPECIAL = {"lgamma": "gammaln", "erf_inv": "erfinv", "logistic": "expit"}
@@ -95,8 +95,8 @@ def in_numpy(name: str, settings: dict[str, Any], given: Sequence[Any], made: An
             rows = range(given[0][0][settings["axis"]])
             return partial(_parts, [(slice(None),) * settings["axis"] + (row,) for row in rows])
         case "pad" if all(min(edges) >= 0 for edges in settings["padding_config"]):
-            edges = zip(settings["padding_config"], shape, strict=True)
-            inside = tuple(slice(low, n - high, gap + 1) for (low, high, gap), n in edges)
+            pads = zip(settings["padding_config"], shape, strict=True)
+            inside = tuple(slice(low, n - high, gap + 1) for (low, high, gap), n in pads)
             return partial(_pad, shape, inside)
         case "iota":
             return partial(_iota, shape, dtype, settings["dimension"])
@@ -111,7 +111,8 @@ def in_numpy(name: str, settings: dict[str, Any], given: Sequence[Any], made: An
         case "clamp":
             return _clamp
         case "dot_general" if all(kind == dtype for _, kind in given):
-            return partial(_dot, *_matrix_layouts(settings["dimension_numbers"], given), shape)
+            left, right = _matrix_layouts(settings["dimension_numbers"], given)
+            return partial(_dot, left, right, shape)
         case "dynamic_slice":
             return partial(_dynamic_slice, shape)
         case "dynamic_update_slice":

@@ -120,7 +120,8 @@ class Program:
     def _build(self, call: Any, devices: tuple[Any, ...], lanes: int) -> _Ready:
         key, data_types, tree, types = call
         data, given = ([jax.ShapeDtypeStruct(*t) for t in each] for each in (data_types, types))
-        packings, found = (Packing(data), Packing(given)), []
+        packings = Packing(data), Packing(given)
+        found: list[Any] = []
 
         def flat(*arrays: Any) -> list[Any]:
             with tracing():

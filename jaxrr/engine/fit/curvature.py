@@ -76,7 +76,8 @@ class Neighbourhood:
             if not (faults := self._secant_faults(basis)):
                 return Curvature(basis, held, running, downhill)
             # Of the parameters in one fault, the least determined is held and the rest tried again.
-            sds, chosen = np.linalg.norm(basis, axis=1), []
+            sds = np.linalg.norm(basis, axis=1)
+            chosen: list[int] = []
             for index in sorted(faults, key=lambda i: -sds[i] / self.scales[i]):
                 if np.all(np.abs(basis[chosen] @ basis[index]) < _APART * sds[chosen] * sds[index]):
                     chosen.append(index)

@@ -87,7 +87,8 @@ def residuals_and_totals(fit: Fit, name: str, kind: str, seed: int) -> tuple[Any
     if not np.isfinite(places).all():
         value = data.flat[seen[~np.isfinite(places)][0]]
         raise InputError(f"The data {name!r} hold {value:g}, which is not of the kind {kind!r}.")
-    residuals, known, ln_totals = np.full(data.shape, np.nan), np.full(data.shape, np.nan), []
+    residuals, known = np.full(data.shape, np.nan), np.full(data.shape, np.nan)
+    ln_totals: list[float] = []
     if not seen.size:
         return residuals, np.zeros(0)
     step, uniform = float(np.std(places)) or 1.0, np.random.default_rng(seed).random(seen.size)
@@ -102,7 +103,7 @@ def residuals_and_totals(fit: Fit, name: str, kind: str, seed: int) -> tuple[Any
             )
         for index, place, share in zip(seen, places, uniform, strict=True):
 
-            def height(at: float, index: int = index) -> float:
+            def height(at: float, index: Any = index) -> float:
                 known.flat[index] = scale.back(at)
                 return objective(known) - scale.ln_slope(at)
 
@@ -132,7 +133,8 @@ def _objective_by_data(fit: Fit, name: str) -> Callable[[np.ndarray], float]:
     blank = {**fixed, name: np.full(fixed[name].shape, np.nan)}
     if likelihood.arrays(blank) is None:  # whole numbers cannot be NaN
         likelihood = likelihood.for_data(blank)
-    task, structure, start = Task(spec.form.of(likelihood)), (), (optimum.point, ())
+    task, structure = Task(spec.form.of(likelihood)), ()
+    start: tuple[Any, Any] = optimum.point, ()
     if spec.form.random:
         if optimum.conditional is None:
             raise InputError(f"Only a fit with a finite objective has residuals.\n{fit!r}")

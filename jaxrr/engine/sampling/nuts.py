@@ -112,7 +112,7 @@ def _run_block(
         moved, info = kernel(
             moving, hmc.HMCState(*state[:3]), softened, jnp.exp(ln_step), unit_mass
         )
-        proposal = _State(*moved, *describe(moved.position)[1])
+        proposal = _State._make([*moved, *describe(moved.position)[1]])
         # NUTS is reversible for the softened density, so it can propose for the true one.
         gain = (1 - softness) * (state.penalty - proposal.penalty)
         keep = jnp.log(jax.random.uniform(correcting)) < gain

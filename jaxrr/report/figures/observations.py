@@ -133,5 +133,5 @@ def survey_correlations(assessment: Assessment, group: str | None = None) -> Fig
 
 def _histogram(axes: Axes, place: int, scaled: np.ndarray) -> None:
     heights, edges = np.histogram(scaled[np.isfinite(scaled)], np.linspace(0.1, 0.9001, 9))
-    tops = place + 1 - 0.45 * heights / max(heights.max(), 1)
+    tops = place + 1 - 0.45 * heights / heights.max(initial=1)
     axes.stairs(tops, place + edges, baseline=place + 1, fill=True, color=PALE)
