@@ -10,10 +10,12 @@ from jaxrr import Fit, Posterior
 from jaxrr.analysis.assessment_parts import Finding, Tables
 from jaxrr.inputs.data import RiverData
 from jaxrr.inputs.river import describe_place, describe_series
+from jaxrr.inputs.rules import river_bounds
 from jaxrr.salmon.rivers import ESCAPEMENT, PASSAGE, RUN, SPAWNERS
 from jaxrr.tables.findings import listed
 
 _WIDER, _UNLIKELY = 1.5, 0.001  # a spread against the one assumed, and the chance of it
+_ON_A_BOUND = 0.01
 
 
 def river_tables(data: RiverData, fit: Fit, posterior: Posterior | None, level: float) -> Tables:
@@ -58,7 +60,11 @@ def _by_year(data: RiverData, posterior: Posterior, kind: str, level: float) -> 
 
 def river_findings(data: RiverData, fit: Fit) -> list[Finding]:
     """An SD that is given and too small narrows every interval, and nothing else would show it."""
-    checks = {"given_errors": _given_errors(data, fit), "recruit_sd": _recruit_sd(data, fit)}
+    checks = {
+        "given_errors": _given_errors(data, fit),
+        "estimated_errors": _estimated_errors(data, fit),
+        "recruit_sd": _recruit_sd(data, fit),
+    }
     return [Finding(name, *check, "river") for name, check in checks.items() if check]
 
 
@@ -75,6 +81,20 @@ def _given_errors(data: RiverData, fit: Fit) -> tuple[str, str] | None:
         f"These stray from the fit more than their CVs allow, so the intervals are too narrow: "
         f"{named}. A group's share varies from year to year, and a CV must cover that too. "
         "Let the error be estimated."
+    )
+
+
+def _estimated_errors(data: RiverData, fit: Fit) -> tuple[str, str] | None:
+    """With a run for each year, the likelihood can rise without end by following one series."""
+    if not data.river.errors:
+        return None
+    ln_sd, lowest = fit.estimate("ln_sd"), river_bounds(data)["ln_sd"][0]
+    if not (exact := ln_sd.index[ln_sd < lowest + _ON_A_BOUND].tolist()):
+        return None
+    return "warning", (
+        f"The fit takes {listed(exact)} to be all but exact, so its SDs of the runs are likely far "
+        "too small, and a wider bound would not help. Use the posterior's intervals, give a CV, "
+        "or let more series share the error."
     )
 
 

@@ -146,6 +146,14 @@ def test_errors_that_are_given_too_small_are_pointed_out(free):
     assert finding.status == "warning" and "cedar_aerial" in finding.message
 
 
+def test_an_error_estimated_as_none_is_pointed_out(free):
+    counts = free.counts.assign(birch_tower=free.counts.alder_weir * 2)
+    findings = river_findings(
+        data := replace(free, counts=counts), jaxrr.fit(jaxrr.river_model(data))
+    )
+    assert any("takes ground to be all but exact" in finding.message for finding in findings)
+
+
 def test_a_line_of_one_age_goes_by_generation(tmp_path):
     years, rng, run, rows = range(1961, 2023, 2), np.random.default_rng(2), 9_000.0, {}
     for year in years:

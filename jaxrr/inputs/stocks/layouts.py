@@ -56,12 +56,12 @@ def years_across(grid: Grid, options: ReadOptions, findings: Findings) -> Table 
     by_year = [column for column in wide.columns if column.position in years]
     labels = [wide.key_column, *(c for c in wide.columns if c.position not in years)]
     cells = [(row, column) for row in range(len(wide)) for column in by_year]
-    sources: dict[Column, Sources] = {
+    sources: dict[Column, Sources] = {Column(min(years), "value"): list(cells)}
+    sources |= {
         label: [(row, label) for row, _ in cells]
         for label in labels
         if not _has_numbers(wide, label)
     }
-    sources[Column(min(years), "value")] = list(cells)
     findings.readings.append(Reading("layout", "a column for each year"))
     keys = [float(years[column.position]) for _, column in cells]
     return wide.rearranged(Column(-1, "year"), keys, [row for row, _ in cells], sources)
