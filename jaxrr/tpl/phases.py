@@ -12,6 +12,7 @@ import numpy as np
 from jaxrr import Fit, fit
 from jaxrr.engine import rough_minimum
 from jaxrr.errors import InputError, JaxrrWarning
+from jaxrr.tpl.faults import Exited
 from jaxrr.tpl.model import model_of, objective_at
 from jaxrr.tpl.running import Program, Recording, first_failure, record
 
@@ -38,7 +39,11 @@ class Phases:
 
     def _record(self) -> None:
         known = self._recorded and self.recording.history
-        self.recording, self._recorded = record(self.program, self._also, between=False), True
+        try:
+            self.recording, self._recorded = record(self.program, self._also, between=False), True
+        except Exited:
+            self.program.procedure()  # for whatever it prints before it stops
+            raise
         if self.recording.history and not known:
             self._distrust(self.recording.history)
 

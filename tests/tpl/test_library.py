@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from pytest import approx
+from scipy.stats import norm
 
 from jaxrr import admb, fit
 from jaxrr.tpl import Options, Program
@@ -62,3 +63,35 @@ def test_a_templates_own_mcmc_eval_reads_the_draws(write, command, folder):
     write(more=more)
     (folder / "m.psv").write_bytes(np.int32(1).tobytes() + np.array([3.0, -2.0]).tobytes())
     assert "[-4][-9]" in command("admb", "m.tpl", "-mceval")
+
+
+def test_derivatives_given_by_hand_serve_for_the_gradient_and_the_hessian(write):
+    more = """
+        GLOBALS_SECTION
+        dvariable bowl(const prevariable& x) {
+          dvariable y;
+          value(y)=exp(value(x))-3*value(x);
+          double slope=exp(value(x))-3;
+          AD_SET_DERIVATIVES1(y,x,slope);
+          return y;
+        }
+        """
+    found = fit(admb.read_tpl(write("f=bowl(a);", more=more)))
+    assert [found.estimate("a"), found.sd("a")] == approx([np.log(3), 3**-0.5])
+
+
+def test_priors_and_likelihood_sections_add_their_densities(write, taped):
+    more = """
+        PRIORS_SECTION
+        a ~ dnorm(0.0,2.0);
+        LIKELIHOOD_SECTION
+        for (int i=1;i<=2;i++) y(i) ~ nllNormal(a,1.0);
+        """
+    path = write("a ~ dnorm(1.0,1.0);", data="init_vector y(1,2)", dat="3 5", more=more)
+    expected = -norm.logpdf([0.5, 0.5, 3, 5], [0, 1, 0.5, 0.5], [2, 1, 1, 1]).sum()
+    assert taped(path)(0.5)[0] == approx(expected)
+
+
+def test_a_template_that_stops_in_its_procedure_prints_first(write, command):
+    write('cout << "so far " << a << endl; exit(45);')
+    assert "so far 0" in command("admb", "m.tpl", status=2)

@@ -3,6 +3,7 @@
 from jaxrr.tpl.library import (  # noqa: F401 (each adds to the tables)
     curves,
     densities,
+    eigen,
     elementwise,
     incomplete,
     interpolation,

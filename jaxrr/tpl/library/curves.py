@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 from jaxrr.tpl.library.registry import alike, offer
-from jaxrr.tpl.runtime.arrays import Array, check_alike
+from jaxrr.tpl.runtime.arrays import by_element
 from jaxrr.tpl.runtime.scalars import Number, divide, exp, power
 
 _CURVES: dict[str, Callable[..., Number]] = {
@@ -32,17 +32,5 @@ _CURVES: dict[str, Callable[..., Number]] = {
 }
 
 
-def _by_element(curve: Callable[..., Number]) -> Callable[..., Any]:
-    def applied(*given: Any) -> Any:
-        if not (arrays := [each for each in given if type(each) is Array]):
-            return curve(*given)
-        for array in arrays:
-            check_alike(arrays[0], array)
-        columns = [x if type(x) is Array else [x] * len(arrays[0]) for x in given]
-        return Array(arrays[0].lo, map(applied, *columns), arrays[0].rank)
-
-    return applied
-
-
 for _name, _curve in _CURVES.items():
-    offer(_name, alike)(_by_element(_curve))
+    offer(_name, alike)(partial(by_element, _curve))

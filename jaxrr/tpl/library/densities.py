@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 from operator import mul, sub
 from typing import Any
 
@@ -14,10 +15,11 @@ from jaxrr.tpl.library.registry import SCALAR, alike, offer
 from jaxrr.tpl.library.statistics import added, elements, mean, norm2, size_count, total
 from jaxrr.tpl.runtime.arrays import Array, assign, check_alike, combine, each
 from jaxrr.tpl.runtime.paths import Cell, put
-from jaxrr.tpl.runtime.scalars import Number, cut, divide, exp, log, power, select, sqrt
+from jaxrr.tpl.runtime.scalars import Number, cut, divide, exp, larger, log, power, select, sqrt
 from jaxrr.tpl.runtime.tape import unknown
 
 _HALF_LN_2PI = 0.5 * math.log(2 * math.pi)
+_TWEEDIE_TERMS, _NEGLIGIBLE = 120, 30
 
 
 def summed(term: Callable[..., Number], *arguments: Any) -> Number:
@@ -98,12 +100,12 @@ def _negative_binomial(x: Number, mu: Number, k: Number) -> Number:
 
 
 @offer("log_negbinomial_density log_density_negbinomial", VAR)
-def _by_overdispersion(x: Number, mu: Number, tau: Number) -> Number:
+def by_overdispersion(x: Number, mu: Number, tau: Number) -> Number:
     return _negative_binomial(x, mu, divide(mu, 1e-120 + (tau - 1)))
 
 
 offer("dnbinom", VAR)(lambda x, mu, k: -summed(_negative_binomial, x, mu, k))
-offer("dnbinom_tau", VAR)(lambda x, mu, tau: -summed(_by_overdispersion, x, mu, tau))
+offer("dnbinom_tau", VAR)(lambda x, mu, tau: -summed(by_overdispersion, x, mu, tau))
 offer("log_density_poisson", VAR)(lambda x, mu: -_dpois((INT,), x, mu))
 offer("dunif", VAR)(lambda x, lower, upper: log(upper - lower))
 
@@ -126,6 +128,23 @@ def _dstudent_t(residual: Array, df: Array) -> Number:
         return scale + half * log(1 + divide(r * r, df))
 
     return summed(term, residual, df)
+
+
+@offer("dtweedie", VAR)
+def _dtweedie(y: float, mean: Number, phi: Number, p: Number, logged: int = 1) -> Number:
+    """Unlike statsLib's, this is not negated. By Dunn and Smyth's series, NaN if that is short."""
+    result = -divide(power(mean, 2 - p), phi * (2 - p))
+    if y > 0:
+        shape = divide(2 - p, p - 1)
+        step = shape * (log(y) - log(p - 1)) - (1 + shape) * log(phi) - log(2 - p)
+        terms = [
+            j * step - math.lgamma(j + 1) - gammln(j * shape) for j in range(1, _TWEEDIE_TERMS)
+        ]
+        top = reduce(larger, terms)
+        series = top + log(added(exp(term - top) for term in terms))
+        result += select(terms[-1] < top - _NEGLIGIBLE, series, math.nan)
+        result -= divide(y, phi * (p - 1) * power(mean, p - 1)) + log(y)
+    return result if logged else exp(result)
 
 
 def shares(x: Array) -> Array:
@@ -196,6 +215,27 @@ def _dmvlogistic(
             put(third.cells[i].cells, j, gap)
     (spread or third).set(cut(divide(squares, freedom)))
     return freedom * log(divide(squares, freedom))
+
+
+@offer("multifan", VAR, changes=(3,), typed=True)
+def _multifan(types: Sequence[Type], first: Any, second: Any, third: Any, size: Any = None) -> Any:
+    """The robust normal for shares. statsLib's three forms each have their own variance."""
+
+    def robust(o: Number, p: Number, variance: Number) -> Number:
+        return 0.5 * log(variance) - log(exp(-0.5 * divide((o - p) * (o - p), variance)) + 0.01)
+
+    if size is None:
+        found = summed(lambda o, p: robust(o, p, (p * (1 - p) + 0.1 / 14) / third), first, second)
+        return found + 0.5 * size_count(first) * log(third)
+    if types[1].rank == 2:
+        tiny = 0.1 / len(second.cells[second.lo])
+        found = summed(lambda o, p: robust(o, p, (o * (1 - o) + tiny) / first), second, third)
+    else:
+        second, third, tiny = shares(second), shares(third), 0.1 / second.hi
+        found = summed(lambda o, p: robust(o, p, (p * (1 - p) + tiny) / first), second, third)
+        found -= 0.5 * (second.lo - 1) * log(first)
+    size.set(_neff(second, third))
+    return found + size_count(second) * _HALF_LN_2PI
 
 
 @offer("neff", REAL)

@@ -13,7 +13,7 @@ from operator import mul
 from typing import Any
 
 from jaxrr.tpl.faults import Unsupported
-from jaxrr.tpl.kinds import INT, REAL, Type, widest
+from jaxrr.tpl.kinds import INT, REAL, VOID, Type, widest
 from jaxrr.tpl.library.registry import CONSTANTS, alike, first, offer
 from jaxrr.tpl.runtime import scalars
 from jaxrr.tpl.runtime.arrays import Array, combine, each
@@ -176,6 +176,8 @@ _TWO_ARGUMENTS: dict[str, Callable[[Number, Number], Number]] = {
     "fmod": lambda a, b: a - truncate(divide(a, b)) * 1.0 * b,
     **dict.fromkeys(("fmax", "dmax"), lambda a, b: scalars.larger(a, b) * 1.0),
     **dict.fromkeys(("fmin", "dmin"), lambda a, b: scalars.smaller(a, b) * 1.0),
+    "ffmax": lambda a, b: scalars.larger(a, b) * 1.0,
+    "ffmin": lambda a, b: scalars.smaller(a, b) * 1.0,
     "avg": lambda a, b: 0.5 * (a + b),
     "hypot": lambda a, b: sqrt(a * a + b * b),
     "cumd_norm_logistic": lambda x, share: (1 - share) * cumd_norm(x) + share * invlogit(x),
@@ -185,6 +187,12 @@ for _name, _pairwise in _TWO_ARGUMENTS.items():
     offer(_name, alike)(partial(combine, _pairwise))
 
 offer("elem_prod", lambda types: alike(types)._replace(base=widest(*types)))(partial(combine, mul))
+offer("admax", INT)(scalars.larger)
+offer("admin", INT)(scalars.smaller)
+offer("sgn", lambda types: Type("int", types[0].rank))(
+    partial(each, lambda x: select(x > 0, 1, -1))
+)
+offer("nograd_assign", lambda types: Type("var", types[0].rank))(partial(each, lambda x: x))
 offer("abs labs", first)(partial(each, abs))
 offer("value", lambda types: Type("real", types[0].rank))(partial(each, scalars.cut))
 offer("isnan", INT)(lambda x: x != x)
@@ -248,3 +256,30 @@ def _mf_upper_bound(x: Number, most: Number, penalty: Cell) -> Number:
     excess = x - most
     penalty.set(penalty.get() + select(x > most, excess * excess, 0.0))
     return select(x > most, most + divide(1 + 2 * excess, 1 + excess), x)
+
+
+@offer("mf_upper_bound2", alike, changes=(2,))
+def _mf_upper_bound2(x: Number, most: Number, penalty: Cell) -> Number:
+    penalty.set(penalty.get() + select(x > most, 0.01 * (x - most) * (x - most), 0.0))
+    return select(x > most, x + most - divide(x, 2 - divide(most, x)), x)
+
+
+@offer("boundp", alike, changes=(3,))
+def _boundp(x: Any, low: Number, high: Number, penalty: Cell | None = None) -> Any:
+    """The sine that ADMB bounds its parameters with, and its penalty."""
+
+    def bounded(free: Number) -> Number:
+        share = 0.5 + 0.5 * sin(math.pi / 2 * free)
+        if penalty:
+            nearness = log(4 * (share + 1e-40) * (1 - share + 1e-40))
+            penalty.set(penalty.get() - divide(1e-6, high - low) * nearness)
+        return low + (high - low) * share
+
+    return each(bounded, x)
+
+
+@offer(" ".join(f"AD_SET_DERIVATIVES{n}" for n in range(1, 5)), VOID, changes=(0,))
+def _set_derivatives(result: Cell, *arguments_and_slopes: Number) -> None:
+    """Adds terms that are worth nothing, but have these slopes."""
+    for x, slope in zip(arguments_and_slopes[::2], arguments_and_slopes[1::2], strict=True):
+        result.set(result.get() + slope * (x - scalars.cut(x)))

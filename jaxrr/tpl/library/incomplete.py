@@ -14,13 +14,15 @@ from typing import Any
 from jaxrr.tpl.faults import Unsupported
 from jaxrr.tpl.kinds import VAR, Type
 from jaxrr.tpl.library.elementwise import cumd_norm, gammln, inv_cumd_norm, invlogit
-from jaxrr.tpl.library.registry import SCALAR, offer
+from jaxrr.tpl.library.registry import SCALAR, alike, offer
+from jaxrr.tpl.runtime.arrays import by_element
 from jaxrr.tpl.runtime.scalars import (
     Number,
     divide,
     exp,
     larger,
     log,
+    power,
     select,
     smaller,
     sqrt,
@@ -29,6 +31,7 @@ from jaxrr.tpl.runtime.scalars import (
 from jaxrr.tpl.runtime.tape import Var, unknown
 
 _TERMS, _LARGEST_GAMMA_SHAPE, _LARGEST_BETA_SHAPES = 100, 170, 2000
+_LARGEST_BESSEL_ARGUMENT = 100
 _NEWTON_STEPS, _LONGEST_STEP, _CONVERGED = 12, 4.0, 1e-6
 
 
@@ -80,13 +83,21 @@ def _inverted(share: Callable[[Number], tuple[Number, Number]], p: Number, at: N
     return select(abs(step) < _CONVERGED, at, math.nan)
 
 
-@offer("cumd_gamma", SCALAR)
+def _by_element(names: str) -> Callable[[Callable[..., Number]], Callable[..., Number]]:
+    def register(function: Callable[..., Number]) -> Callable[..., Number]:
+        offer(names, alike)(partial(by_element, function))
+        return function
+
+    return register
+
+
+@_by_element("cumd_gamma")
 def _cumd_gamma(x: Number, a: Number) -> Number:
     plain = _by_scipy("gammainc", a, x)
     return _gamma_share(a, x)[0] if plain is None else plain
 
 
-@offer("inv_cumd_gamma", SCALAR)
+@_by_element("inv_cumd_gamma")
 def _inv_cumd_gamma(p: Number, a: Number) -> Number:
     if (plain := _by_scipy("gammaincinv", a, p)) is not None:
         return plain
@@ -96,13 +107,13 @@ def _inv_cumd_gamma(p: Number, a: Number) -> Number:
     return exp(_inverted(lambda at: _gamma_share(a, exp(at)), p, start))
 
 
-@offer("betai", SCALAR)
+@_by_element("betai")
 def _betai(a: Number, b: Number, x: Number, most_terms: int = 0) -> Number:
     plain = _by_scipy("betainc", a, b, x)
     return _beta_share(a, b, x)[0] if plain is None else plain
 
 
-@offer("inv_cumd_beta_stable", SCALAR)
+@_by_element("inv_cumd_beta_stable old_inv_cumd_beta_stable")
 def _inv_cumd_beta(a: Number, b: Number, p: Number, tolerance: float = 0.0) -> Number:
     if (plain := _by_scipy("betaincinv", a, b, p)) is not None:
         return plain
@@ -114,18 +125,21 @@ def _inv_cumd_beta(a: Number, b: Number, p: Number, tolerance: float = 0.0) -> N
     return invlogit(select(low, found, -found))
 
 
-@offer("inv_cumd_t", SCALAR)
+@_by_element("inv_cumd_t")
 def _inv_cumd_t(n: Number, p: Number, tolerance: float = 0.0) -> Number:
     share = _inv_cumd_beta(0.5 * n, 0.5, 2 * smaller(p, 1 - p))
     return select(p < 0.5, -1.0, 1.0) * sqrt(n * (divide(1.0, share) - 1))
 
 
-offer("pbeta", SCALAR)(lambda x, a, b, most_terms=0: _betai(a, b, x))
-offer("qbeta", SCALAR)(lambda p, a, b, tolerance=0.0: _inv_cumd_beta(a, b, p))
+_by_element("pbeta")(lambda x, a, b, most_terms=0: _betai(a, b, x))
+_by_element("qbeta")(lambda p, a, b, tolerance=0.0: _inv_cumd_beta(a, b, p))
 # ADMB keeps these two away from the far tails.
-offer("gamma_deviate", SCALAR)(lambda z, a: _inv_cumd_gamma(0.9999 * cumd_norm(z) + 0.00005, a))
-offer("beta_deviate", SCALAR)(
+_by_element("gamma_deviate")(lambda z, a: _inv_cumd_gamma(0.9999 * cumd_norm(z) + 0.00005, a))
+_by_element("beta_deviate")(
     lambda a, b, z, tolerance=0.0: _inv_cumd_beta(a, b, 0.9999999 * cumd_norm(z) + 0.00000005)
+)
+_by_element("norm_to_gamma")(
+    lambda z, a, width=0.999999: _inv_cumd_gamma(width * (cumd_norm(z) - 0.5) + 0.5, a)
 )
 
 
@@ -133,7 +147,13 @@ def _bessel(name: str, types: Sequence[Type], x: Number, order: Number) -> Any:
     order = order if types[1] == VAR else truncate(order)  # as ADMB's overloads have it
     if (plain := _by_scipy(name, order, x)) is not None:
         return plain
-    cause = "a Bessel function of parameters may be reported, but not fitted."
+    if name == "iv":  # by 9.6.10
+        series: Number = 1.0
+        for n in range(_TERMS, 0, -1):
+            series = 1 + series * (x * x / 4) / (n * (n + order))
+        value = power(x / 2, order) * exp(-gammln(order + 1.0)) * series
+        return select(abs(x) <= _LARGEST_BESSEL_ARGUMENT, value, math.nan)
+    cause = "of the Bessel functions, only besselI of parameters may be fitted."
     return unknown(Unsupported(f"{cause} Write its series as a FUNCTION."))
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxrr.tpl.faults import TemplateError, Unsupported
-from jaxrr.tpl.kinds import VAR
+from jaxrr.tpl.faults import TemplateError
+from jaxrr.tpl.kinds import VAR, Type
 from jaxrr.tpl.library.registry import MATRIX, SCALAR, VECTOR, alike, offer
 from jaxrr.tpl.library.shapes import diagonal, identity
 from jaxrr.tpl.library.statistics import added, norm2
@@ -25,7 +25,7 @@ from jaxrr.tpl.runtime.arrays import (
 )
 from jaxrr.tpl.runtime.paths import Cell
 from jaxrr.tpl.runtime.scalars import Number, divide, larger, log, select, sqrt
-from jaxrr.tpl.runtime.tape import Var, unknown
+from jaxrr.tpl.runtime.tape import Var
 
 Rows = list[list[Number]]
 
@@ -134,20 +134,19 @@ def _expm(matrix: Array) -> Array:
     return each(lambda value: select(serves, value, math.nan), result)
 
 
-@offer("eigenvalues", VECTOR)
-def _eigenvalues(matrix: Array) -> Array:
-    if any(type(value) is Var for value in matrix.flat()):
-        cause = "eigenvalues of a matrix that depends on parameters are not supported here."
-        missing = unknown(Unsupported(f"{cause} Move them to REPORT_SECTION."))
-        return Array(matrix.lo, [missing] * len(matrix))
-    square = np.array([list(row) for row in matrix])
-    return Array(matrix.lo, np.linalg.eigvalsh((square + square.T) / 2).tolist())
+@offer("orthpoly", Type("real", 2))
+def _orthpoly(count: int, degree: int, skipped: int = 0) -> Array:
+    """Orthonormal polynomials at 1 to `count`, a column for each degree."""
+    check_work(count * (degree + 1) ** 2 * 100)
+    basis, triangle = np.linalg.qr(np.vander(np.linspace(-1, 1, count), degree + 1, True))
+    rows = (basis * np.sign(triangle.diagonal()))[:, skipped:].tolist()
+    return Array(1, [Array(skipped, row) for row in rows], 2)
 
 
 offer("symmetrize", MATRIX)(lambda m: combine(lambda a, b: 0.5 * (a + b), m, transpose(m)))
 
 
-@offer("lower_triangular_solve", VECTOR)
+@offer("lower_triangular_solve lower_triagular_solve", VECTOR)
 def _forward_substitution(lower: Array, right: Array) -> Array:
     check_alike(diagonal(lower), right)
     found: list[Number] = []

@@ -1,4 +1,4 @@
-"""qfclib's negative log densities, each summed over its first argument."""
+"""qfclib's negative log densities, each summed over its first argument; and its helpers."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from jaxrr.tpl.faults import TemplateError
 from jaxrr.tpl.kinds import Type
-from jaxrr.tpl.library.densities import summed
-from jaxrr.tpl.library.elementwise import data_gammln, gammln_for, log_comb
-from jaxrr.tpl.library.registry import SCALAR, offer
+from jaxrr.tpl.library.densities import by_overdispersion, summed
+from jaxrr.tpl.library.elementwise import data_gammln, gammln_for, log_comb, mfexp
+from jaxrr.tpl.library.registry import MATRIX, SCALAR, VECTOR, offer
 from jaxrr.tpl.library.statistics import total
-from jaxrr.tpl.runtime.arrays import Array
+from jaxrr.tpl.runtime.arrays import Array, each, transpose, update
 from jaxrr.tpl.runtime.scalars import Number, divide, log
 
 _TINY = 1e-20  # qfclib adds this before any log
@@ -50,7 +51,11 @@ _TERMS: dict[str, Callable[..., Number]] = {
     "Poisson": lambda t, x, rate: rate - x * _ln(rate) + gammln_for(t[0])(x + 1.0),
     "Binomial": lambda t, x, n, p: -x * _ln(p) - (n - x) * _ln(1 - p) - log_comb(t[1::-1], n, x),
     "NegativeBinomial": _negative_binomial,
+    "NegativeBinomial2": lambda _, x, mean, tau: -by_overdispersion(x, mean, tau),
     "Beta": _beta,
+    "InverseGamma": lambda t, x, a, b: (
+        gammln_for(t[1])(a) - a * log(b) + (a + 1) * _ln(x) + divide(b, x + _TINY)
+    ),
 }
 for _name, _term in _TERMS.items():
     offer(f"nll{_name}", SCALAR, typed=True)(
@@ -70,3 +75,33 @@ def _dirichlet(types: Sequence[Type], p: Array, shapes: Any) -> Number:
     ln_gamma = gammln_for(types[1])
     terms = summed(lambda p, a: ln_gamma(a) - (a - 1) * _ln(p), p, shapes)
     return terms - ln_gamma(total(shapes))
+
+
+@offer("logitProp", VECTOR)
+def _shares_from_logits(logits: Array) -> Array:
+    odds = mfexp(logits)
+    return Array(1, [x / (1 + total(odds)) for x in (*odds, 1.0)])
+
+
+@offer("invLogitProp", VECTOR)
+def _logits_from_shares(p: Array) -> Array:
+    *logs, last = each(_ln, p)
+    return Array(1, [x - last for x in logs])
+
+
+@offer("vector2matrix", MATRIX)
+def _as_matrix(x: Array, rows: int, columns: int, by_row: int = 1) -> Array:
+    if rows * columns != len(x):
+        raise TemplateError(f"{len(x)} values do not fill {rows} rows of {columns}.")
+    if by_row != 1:
+        return transpose(_as_matrix(x, columns, rows))
+    values = list(x)
+    return Array(1, [Array(1, values[n * columns : (n + 1) * columns]) for n in range(rows)], 2)
+
+
+offer("matrix2vector", VECTOR)(
+    lambda matrix, by_row=1: Array(1, (matrix if by_row == 1 else transpose(matrix)).flat())
+)
+offer("unique", VECTOR)(lambda x: Array(1, sorted(set(x))))
+# Its penalty is passed by value, so the caller never sees it.
+offer("normalize_p", VECTOR)(lambda p, penalty: update(divide, p, total(p)))

@@ -14,9 +14,9 @@ from jaxrr.tpl.kinds import LONG, RANDOM, REAL, VOID, Type
 from jaxrr.tpl.library.densities import shares
 from jaxrr.tpl.library.elementwise import cos, data_gammln
 from jaxrr.tpl.library.registry import offer
-from jaxrr.tpl.runtime.arrays import Array, each
+from jaxrr.tpl.runtime.arrays import Array, check_size, each
 from jaxrr.tpl.runtime.paths import PATHS
-from jaxrr.tpl.runtime.scalars import Number, exp, log, sqrt
+from jaxrr.tpl.runtime.scalars import Number, divide, exp, log, sqrt
 from jaxrr.tpl.runtime.tape import Var, unknown
 
 
@@ -35,9 +35,12 @@ class Generator:
         self.twister = np.random.RandomState(0 if self.lost else int(seed) % 2**32)
         self.twister.bytes(4)
 
-    def uniform(self) -> Number:
+    def is_known(self) -> bool:
         self.lost |= PATHS.live is not True and self.born < PATHS.opened
-        if self.lost:
+        return not self.lost
+
+    def uniform(self) -> Number:
+        if not self.is_known():
             return _unrecorded()
         return (int.from_bytes(self.twister.bytes(4), "little") + 0.5) / 2**32
 
@@ -101,6 +104,49 @@ def _poisson(rate: Number, uniform: Callable[[], Number]) -> Number:
         draw = uniform()
 
 
+def _polar_normal(uniform: Callable[[], Number]) -> Number:
+    while True:
+        x, y = 2 * uniform() - 1, 2 * uniform() - 1
+        if type(square := x * x + y * y) is Var or 0 < square < 1:
+            return x * sqrt(-2 * log(square) / square)
+
+
+def _gamma(shape: Number, generator: Generator) -> Number:
+    """Ahrens and Dieter's algorithms: GS of 1974 for a shape under 1, and otherwise GD of 1982."""
+    uniform = generator.uniform
+    if type(shape) is Var or not generator.is_known():
+        return _unrecorded()
+    if not 0 < shape < math.inf:
+        raise TemplateError(f"{shape:g} cannot be the shape of a gamma draw.")
+    while shape < 1:
+        p = (top := 1 + 0.3678794 * shape) * uniform()
+        x = p ** (1 / shape) if p < 1 else -log((top - p) / shape)
+        if -log(uniform()) >= (x if p < 1 else (1 - shape) * log(x)):
+            return x
+    root, t = math.sqrt(shape - 0.5), _polar_normal(uniform)
+    if t >= 0 or (5.656854 - 12 * root) * (u := uniform()) <= t**3:
+        return (root + t / 2) ** 2
+    level = 0.5 * math.log(2 * math.pi) - math.lgamma(shape) - root**2 * (1 - 2 * math.log(root))
+
+    def ln_ratio(t: float) -> float:
+        return level - root * t + t * t / 4 + 2 * root**2 * math.log1p(t / (2 * root))
+
+    if root + t / 2 > 0 and log(1 - u) <= ln_ratio(t):
+        return (root + t / 2) ** 2
+    if shape <= 3.686:
+        hat = 0.463 + root + 0.178 * root**2, 1.235, 0.195 / root - 0.079 + 0.16 * root
+    elif shape <= 13.022:
+        hat = 1.654 + 0.0076 * root**2, 1.68 / root + 0.275, 0.062 / root + 0.024
+    else:
+        hat = 1.77, 0.75, 0.1515 / root
+    centre, spread, height = hat
+    while True:
+        e, u = -log(uniform()), 2 * uniform() - 1
+        t = centre + math.copysign(spread * e, u)
+        if t >= -0.7187449 and height * abs(u) <= (exp(ln_ratio(t)) - 1) * exp(e - t * t / 2):
+            return (root + t / 2) ** 2
+
+
 def _fill(array: Array, draw: Callable[[], Number]) -> None:
     for row in array.rows():
         row.store([draw() for _ in row.indices])
@@ -115,6 +161,30 @@ offer("runif", REAL)(lambda low, high, generator: low + generator.uniform() * (h
 offer("rnorm", REAL)(lambda mean, sd, generator: mean + _normal(generator.uniform) * sd)
 offer("rlnorm", REAL)(lambda mean, sd, generator: exp(mean + _normal(generator.uniform) * sd))
 offer("randpoisson", REAL)(lambda rate, generator: _poisson(rate, generator.uniform))
+offer("gasdev", REAL)(lambda generator: _polar_normal(generator.uniform))
+offer("expdev", REAL)(lambda generator: -log(generator.uniform()))
+offer("sgamma", REAL)(_gamma)
+
+
+@offer("randnegbinomial", REAL)
+def _negative_binomial(mean: Number, tau: Number, generator: Generator) -> Number:
+    return _poisson(_gamma(divide(mean, tau - 1), generator) * (tau - 1), generator.uniform)
+
+
+@offer("sample", Type("int", 1))
+def _sample(source: Array, count: int, with_replacement: int, generator: Generator) -> Array:
+    """qfclib's, which gives indices and, without replacement, passes over a later 0."""
+    check_size(count)
+    if not generator.is_known():
+        return Array(1, [_unrecorded()] * count)
+    left, chosen = {at for at in source.indices if source.cells[at]}, list[int]()
+    while len(chosen) < count:
+        if chosen and not (with_replacement or left):
+            raise TemplateError(f"there are fewer than {count} values to sample.")
+        at = source.lo + int(len(source) * generator.uniform())
+        chosen += [at] * bool(with_replacement or not chosen or at in left)
+        left.discard(at)
+    return Array(1, chosen)
 
 
 def _filler(shaped: Callable[[Callable[[], Number]], Number], restart: bool) -> Callable[..., None]:
@@ -159,3 +229,8 @@ def _fill_multinomial(run: Any, types: Sequence[Type], array: Array, source: Any
 def _rmvlogistic(p: Array, spread: Number, seed: Number) -> Array:
     uniform = Generator(seed).uniform
     return shares(each(lambda share: exp(log(share) + spread * _normal(uniform)), p))
+
+
+@offer("fill_randnegbinomial", VOID, on="array")
+def _fill_negative_binomial(array: Array, mean: Number, tau: Number, generator: Generator) -> None:
+    _fill(array, lambda: _negative_binomial(mean, tau, generator))

@@ -164,6 +164,7 @@ def _outer_prod(a: Array, b: Array) -> Array:
     return Array(a.lo, [Array(b.lo, [x * 1.0 * y for y in b]) for x in a], 2)
 
 
+offer("use_shape", first)(lambda x: arrays.each(lambda _: 0.0, x))
 offer("trans", ranked(2, "int"))(arrays.transpose)
 offer("column_vector", MATRIX)(lambda x: Array(x.lo, [Array(1, [value]) for value in x], 2))
 offer("row_vector", MATRIX)(lambda x: Array(1, [Array(x.lo, x)], 2))

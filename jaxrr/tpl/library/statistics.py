@@ -5,15 +5,25 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
-from operator import add, sub
+from operator import add, mul, sub
 from typing import Any
 
-from jaxrr.tpl.faults import TemplateError
+from jaxrr.tpl.faults import TemplateError, Unsupported
 from jaxrr.tpl.kinds import INT, Type
 from jaxrr.tpl.library.registry import SCALAR, VECTOR, first, offer, ranked
-from jaxrr.tpl.runtime.arrays import Array, combine, transpose
-from jaxrr.tpl.runtime.scalars import Number, divide, exp, larger, log, select, smaller, sqrt
-from jaxrr.tpl.runtime.tape import Var
+from jaxrr.tpl.runtime.arrays import Array, check_size, combine, transpose
+from jaxrr.tpl.runtime.scalars import (
+    Number,
+    divide,
+    exp,
+    larger,
+    log,
+    select,
+    smaller,
+    sqrt,
+    truncate,
+)
+from jaxrr.tpl.runtime.tape import Var, unknown
 
 
 def added(values: Iterable[Number], zero: Number = 0.0) -> Number:
@@ -58,6 +68,7 @@ def variance(x: Array) -> Number:
 offer("norm", SCALAR)(lambda x: sqrt(norm2(x)))
 offer("std_dev", SCALAR)(lambda x: sqrt(variance(x)))
 offer("prod", SCALAR)(lambda x: math.prod(elements(x), start=1.0))
+offer("dot", SCALAR)(lambda a, b: total(combine(mul, a, b)))
 offer("rowsum", VECTOR)(lambda matrix: Array(matrix.lo, map(total, matrix)))
 offer("colsum", VECTOR)(lambda m: Array((t := transpose(m)).lo, map(total, t)))
 
@@ -91,7 +102,11 @@ def _sort(x: Array, by: Any = None, stack: int = 0) -> Array:
         return Array(x.lo, [Array(r.lo, r) for r in sorted(x, key=lambda row: row.cells[by])], 2)
     values = list(x)
     if type(by) is Array:  # receives the order
-        by.store(sorted(x.indices, key=x.cells.__getitem__))
+        if any(type(value) is Var for value in values):
+            cause = "the order of values that depend on parameters may be reported, but not fitted."
+            by.store([unknown(Unsupported(f"{cause} Use the sorted values."))] * len(x))
+        else:
+            by.store(sorted(x.indices, key=x.cells.__getitem__))
     if not any(type(value) is Var for value in values):
         return Array(x.lo, sorted(values))
     for turn in range(len(values)):  # an odd-even network sorts whatever the values are
@@ -99,6 +114,14 @@ def _sort(x: Array, by: Any = None, stack: int = 0) -> Array:
             a, b = values[i : i + 2]
             values[i : i + 2] = select(b < a, b, a), select(b < a, a, b)
     return Array(x.lo, values)
+
+
+@offer("histogram", Type("int", 1))
+def _histogram(low: Number, high: Number, bins: int, x: Array) -> Array:
+    check_size(bins * len(x))
+    places = [truncate(divide(value - low, divide(high - low, bins * 1.0))) for value in x]
+    places = [smaller(larger(place, 0), bins - 1) for place in places]
+    return Array(1, [added((place == n for place in places), 0) for n in range(bins)])
 
 
 @offer("regression", SCALAR)

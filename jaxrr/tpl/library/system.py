@@ -24,9 +24,11 @@ REFUSED |= dict.fromkeys(
     ("fopen", "fprintf", "fscanf", "FILE", "fstream"),
     "C's files and fstream are not supported. Use ofstream or ifstream.",
 )
-REFUSED |= dict.fromkeys(
-    ("save_identifier_string", *(f"AD_SET_DERIVATIVES{n}" for n in range(1, 5))),
-    "derivatives written by hand are not supported, nor needed. Write the formula in dvariables.",
+REFUSED["save_identifier_string"] = (
+    "adjoint code is not supported, nor needed. Write the formula in dvariables."
+)
+REFUSED["set_multinomial_weights"] = (
+    "weights on the integrals are not supported. Repeat each group, with its own random effects."
 )
 REFUSED["sizeof"] = "sizeof is not supported. Write the number, or use an array's size()."
 
@@ -144,3 +146,11 @@ offer("ctime", TEXT)(lambda seconds: time.ctime(seconds) + "\n")
 FUNCTIONS[" initial"] = Offer(
     lambda run, name, value: run.initial.update({name: value}), VOID, hosted=True
 )
+
+
+def _address(run: Any, name: str) -> int:
+    run.notice(f"{name} lacks its brackets, so it is always true, as in ADMB.")
+    return 1
+
+
+FUNCTIONS[" address"] = Offer(_address, INT, hosted=True)

@@ -29,7 +29,8 @@ def _leading(pattern: str, text: str) -> str:
     return found[0] if (found := re.match(pattern, text.strip())) else "0"
 
 
-offer("atoi atol stoi", INT)(lambda text: int(_leading(r"[+-]?\d{1,18}", text)))
+offer("chr", TEXT)(lambda code: chr(code % 256))
+offer("atoi atol stoi val", INT)(lambda text: int(_leading(r"[+-]?\d{1,18}", text)))
 offer("atof stod", REAL)(
     lambda text: float(_leading(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text))
 )

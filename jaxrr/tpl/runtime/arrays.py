@@ -255,6 +255,16 @@ def check_alike(a: Array, b: Array) -> None:
         raise TemplateError(f"one array has {a.rank} dimensions, and the other {b.rank}.")
 
 
+def by_element(function: Callable[..., Number], *given: Any) -> Any:
+    """For any number of arguments, of which the arrays are alike."""
+    if not (arrays := [each for each in given if type(each) is Array]):
+        return function(*given)
+    for array in arrays:
+        check_alike(arrays[0], array)
+    columns = [x if type(x) is Array else repeat(x) for x in given]
+    return Array(arrays[0].lo, map(partial(by_element, function), *columns), arrays[0].rank)
+
+
 def fitted_to(a: Array, b: Array) -> Array:
     """An optimised ADMB reads `b` at the indices of `a`, which is sound if it has them all."""
     if a.lo == b.lo and a.hi == b.hi and a.rank == b.rank:

@@ -30,8 +30,8 @@ def _unary(
 
 
 exp = _unary(tape.EXP, math.exp, lambda x: math.inf)
-log = _unary(tape.LOG, math.log, lambda x: -math.inf if x == 0 else math.nan)
-sqrt = _unary(tape.SQRT, math.sqrt, lambda x: math.nan)
+log = _unary(tape.LOG, math.log, lambda x: -math.inf if x == 0 else -math.nan)
+sqrt = _unary(tape.SQRT, math.sqrt, lambda x: -math.nan)  # the sign shows in reports
 tan = _unary(tape.TAN, math.tan, lambda x: math.nan)
 atan = _unary(tape.ATAN, math.atan, lambda x: math.nan)
 floor = _unary(tape.FLOOR, lambda x: float(math.floor(x)), lambda x: x)
@@ -78,7 +78,7 @@ def power(base: Number, exponent: Number) -> Number:
     except OverflowError:
         return -math.inf if base < 0 and exponent % 2 == 1 else math.inf
     except ValueError:
-        return math.inf if base == 0 else math.nan
+        return math.inf if base == 0 else -math.nan
 
 
 def select(test: Number, yes: Number, no: Number) -> Number:

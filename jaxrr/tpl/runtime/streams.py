@@ -90,6 +90,8 @@ class Output:
             )
             marks = "+" * bool(flags & FLAGS["showpos"]) + "#" * bool(flags & FLAGS["showpoint"])
             text = format(item, f"{marks}.{self.precision if self.precision >= 0 else 6}{form}")
+            if item != item and math.copysign(1, item) < 0:
+                text = "-nan"
         else:
             text = item if type(item) is str else str(int(item))
         if not width:

@@ -15,6 +15,7 @@ from jaxrr.tpl.syntax.expressions import number
 from jaxrr.tpl.syntax.preprocessor import Preprocessor
 from jaxrr.tpl.syntax.statements import DATA_MARK, PARAMETER_MARK, Parser
 from jaxrr.tpl.syntax.tokens import Line, Token, token_lines
+from jaxrr.tpl.syntax.tree import OBJECTIVE
 
 _CODE = ("TOP_OF_MAIN", "DATA", "PARAMETER", "PRELIMINARY_CALCS", "BETWEEN_PHASES", "PROCEDURE")
 CODE_SECTIONS = (*_CODE, "REPORT", "FINAL")
@@ -25,11 +26,8 @@ _HEADINGS |= {"PRELIMINARY_CALCS": "PRELIMINARY_CALCS", "TOP_OF_MAIN": "TOP_OF_M
 _HEADINGS["PRELIMINARY_CALCULATIONS_SECTION"] = "PRELIMINARY_CALCS"
 _HEADINGS |= dict.fromkeys(("FUNCTION", "SEPARABLE_FUNCTION", "NORMAL_PRIOR_FUNCTION"), "FUNCTION")
 _HEADINGS["FUNCTION_DECLARATION"] = "DECLARATION"
+_HEADINGS |= {f"{name}{s}_SECTION": name for name in ("PRIOR", "LIKELIHOOD") for s in ("", "S")}
 _NOT_SUPPORTED = {
-    **dict.fromkeys(
-        ("PRIOR_SECTION", "PRIORS_SECTION", "LIKELIHOOD_SECTION", "LIKELIHOODS_SECTION"),
-        "Write each `x ~ g(a,b);` as `f += g(x,a,b);` at the end of PROCEDURE_SECTION.",
-    ),
     **dict.fromkeys(
         ("QUADPRIOR_FUNCTION", "QUADRATIC_PENALTY_FUNCTION"),
         "Add the quadratic form to the objective in a FUNCTION.",
@@ -74,15 +72,15 @@ def parse_template(path: Path, types: Iterable[str]) -> Template:
         raise InputError(*problems)
     reader.template.included = reader.preprocessor.included
     _add_normal_priors(reader.template)
+    for name in ("PRIOR", "LIKELIHOOD"):
+        _add_densities(reader.template, name, f"{name.lower()}_function_value" in text)
     return reader.template
 
 
 def _add_normal_priors(template: Template) -> None:
     """`normal_prior M(u)` is a covariance matrix for u, which the FUNCTION evaluate_M fills."""
     statements = template.sections["PARAMETER"].statements
-    declared = [each for each in statements if isinstance(each, tree.Declaration)]
-    objectives = [each.name for each in declared if each.kind == "objective_function_value"]
-    for node in declared:
+    for node in [each for each in statements if isinstance(each, tree.Declaration)]:
         if node.kind not in ("normal_prior", "gaussian_prior") or len(node.arguments) != 1:
             continue
         at, effects = node.place, node.arguments[0]
@@ -94,8 +92,22 @@ def _add_normal_priors(template: Template) -> None:
         density = tree.Call(at, tree.Name(at, "normal_prior::density"), given)
         template.sections["PROCEDURE"].statements += [
             tree.Call(at, tree.Name(at, f"evaluate_{node.name}"), []),
-            *(tree.Assign(at, "+", tree.Name(at, name), density) for name in objectives),
+            tree.Assign(at, "+", tree.Name(at, OBJECTIVE), density),
         ]
+
+
+def _add_densities(template: Template, section: str, is_named: bool) -> None:
+    """PRIORS_SECTION and LIKELIHOOD_SECTION follow PROCEDURE_SECTION, each with its own total."""
+    block, procedure = template.sections.pop(section, None), template.sections["PROCEDURE"]
+    at, total = (block or procedure).place, f"{section.lower()}_function_value"
+    if block or is_named:
+        template.sections["PARAMETER"].statements.append(
+            tree.Declaration(at, "number", total, [], True)
+        )
+    if block:
+        cleared = tree.Assign(at, "", tree.Name(at, total), tree.Literal(at, 0))
+        added = tree.Assign(at, "+", tree.Name(at, OBJECTIVE), tree.Name(at, total))
+        procedure.statements += [cleared, block, added]
 
 
 def _split(lines: list[Line], path: Path) -> list[tuple[str, Place, list[Line]]]:
@@ -151,6 +163,10 @@ class _Reader:
             for line in lines:
                 if line[0].text == "maximum_function_evaluations":
                     template.evaluations = [number(each) for each in line if each.kind == "number"]
+        elif name in ("PRIOR", "LIKELIHOOD"):
+            parser = self._parser(lines, place)
+            parser.densities_total = f"{name.lower()}_function_value"
+            template.sections[name] = tree.Block(place, parser.statements())
         elif name in CODE_SECTIONS:
             if name in ("DATA", "PARAMETER"):
                 lines = _marked(lines, DATA_MARK if name == "DATA" else PARAMETER_MARK)

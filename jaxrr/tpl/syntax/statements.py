@@ -20,6 +20,8 @@ _KEYWORDS = {"else", "return", "case", "delete", "new", "do", "and", "or", "not"
 
 
 class Parser(ExpressionParser):
+    densities_total = tree.OBJECTIVE  # what `x ~ g(a,b);` adds g(x,a,b) to
+
     def statements(self) -> list[tree.Node]:
         """All that remain."""
         found = []
@@ -63,6 +65,11 @@ class Parser(ExpressionParser):
             return self._declaration()
         else:
             node = self.expression()
+        if self.accept("~"):
+            callee = tree.Name(place, self.name())
+            self.expect("(")
+            density = tree.Call(place, callee, [node, *self.arguments()])
+            node = tree.Assign(place, "+", tree.Name(place, self.densities_total), density)
         self.expect(";")
         return node
 

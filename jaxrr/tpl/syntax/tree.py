@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 from jaxrr.tpl.faults import Place
 
+OBJECTIVE = " objective"  # a name for the objective_function_value, whatever the template calls it
+
 
 @dataclass(eq=False)
 class Node:

@@ -36,7 +36,6 @@ SYSTEM_VARIABLES: dict[str, tuple[str, Type]] = {
             ("arrmblsize", "quit_flag", "ihflag", "iexit", "iprint", "ad_exit_code"), INT
         ),
         "initial_params::mc_phase": INT,
-        "initial_params::sd_phase": INT,
     }.items()
     for spelling in names.split()
 }

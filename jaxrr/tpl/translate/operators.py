@@ -66,6 +66,10 @@ class Operators(Context):
         if node.name in CONSTANTS:
             constant, kind = CONSTANTS[node.name]
             return Value(self.program.constant(constant), kind)
+        if node.name in ("initial_params::sd_phase", "initial_params::mceval_phase"):
+            return self.library_call(node.name.rpartition(":")[2], [])
+        if node.name in ("sd_phase", "mceval_phase", "mc_phase"):  # C++ takes its address
+            return self.library_call(" address", [Value(repr(node.name), TEXT)])
         raise self.unknown(node.name)
 
     def unknown(self, name: str) -> TemplateError:

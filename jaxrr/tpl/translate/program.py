@@ -117,6 +117,10 @@ class Translator:
                 symbol = Symbol(self.unique(f"g_{node.name}", node), found, node, "global")
                 scope[node.name] = self.result.members[node.name] = symbol
             scope.setdefault(node.name, None)
+            if kind and kind.role == "objective":
+                scope[tree.OBJECTIVE] = scope[node.name]
+            elif not kind:  # ADMB keeps what !!CLASS declares behind a pointer of this name
+                scope[f"pad_{node.name}"] = scope[node.name]
         return scope
 
     def unique(self, stem: str, owner: tree.Node | None = None) -> str:

@@ -74,5 +74,16 @@ PRELIMINARY_CALCS_SECTION
   SHOW(cumd_exponential(x)) SHOW(sqr(y)) SHOW(invlogit(y)) SHOW(sumsq(v)) SHOW(row(A,2))
   SHOW(str(1.5)) SHOW(str(-21.25,3,1)) SHOW(pow(2.0,v)) SHOW(pow(v,v)) SHOW(ends*2) SHOW(ends+1)
   SHOW(ends*0.5) SHOW(v(ends)) SHOW(max(ends)) SHOW(colsum(B)) SHOW(1.0/A) SHOW(dbinom(p,p+3.0,p/9.0)) SHOW(inv_cumd_norm(x))
+  dmatrix E(1,4,1,4); E.fill("{4,1,-2,2}{1,2,0,1}{-2,0,3,-2}{2,1,-2,-1}"); SHOW(eigenvalues(E)) SHOW(eigenvectors(E))
+  SHOW(eigenvalues(A)) SHOW(eigenvectors(A)) SHOW(dot(A,A)) SHOW(orthpoly(4,2)) SHOW(orthpoly(6,3,2))
+  SHOW(sgn(v-1.0)) SHOW(histogram(0,2.5,3,v)) SHOW(admax(2,3)) SHOW(ffmin(2,1.5)) SHOW(boundp(x,1,3,pen)) SHOW(pen)
+  SHOW(mf_upper_bound2(y,1.0,pen)) SHOW(pen) SHOW(dtweedie(2.5,y,x,y,true)) SHOW(dtweedie(0.0,y,x,y,false))
+  SHOW(logitProp(p)) SHOW(invLogitProp(p)) SHOW(vector2matrix(v,2,2,0)) SHOW(matrix2vector(A,0)) SHOW(unique(v&b))
+  SHOW(nllInverseGamma(y,2.0,3.0)) SHOW(nllNegativeBinomial2(3.0,x,y)) SHOW(nllNormal(v,x,y)) SHOW(nllGamma(y,2.0,3.0))
+  SHOW(multifan(A,B/20.0,30)) SHOW(multifan(30,square(A)/20.0,B/20.0,d)) SHOW(d)
+  SHOW(gasdev(rng)) SHOW(expdev(rng)) SHOW(sample(v,3,0,rng)) SHOW(sample(v,5,1,rng))
+  for (double shape=0.4;shape<30;shape*=3.5) { d=0; for (i=0;i<200;i++) d+=sgamma(shape,rng); SHOW(d) }
+  SHOW(randnegbinomial(20.0,3.0,rng)) r.fill_randnegbinomial(4.0,2.5,rng); SHOW(r)
+  out << setprecision(6); SHOW(besselI(y,0)) SHOW(pbeta(x,x,y)) SHOW(cumd_gamma(x,y)) SHOW(norm_to_gamma(x,y))
 PROCEDURE_SECTION
   f=square(a-1);
