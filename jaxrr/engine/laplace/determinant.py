@@ -22,7 +22,6 @@ from jaxrr.engine.laplace.factor import Cholesky
 
 _TABLES = 1 + len(Elimination._fields)
 _ASYMMETRY = 1e-6  # beside the diagonal; a matrix written out as text is rounded
-_ROUNDING = 1e-15  # in a pivot, for each row: all that is left of a singular matrix's last one
 
 
 def log_determinant(entries: Array, rows: np.ndarray, columns: np.ndarray, size: int) -> Array:
@@ -59,8 +58,7 @@ def _compute(*arrays: Array, order: int) -> Array:
         factor = cholesky.factorise(entries, np.ones(size, dtype=bool), np.zeros(()))
         if order:
             return cholesky.inverse(factor)[places] * (2.0 - (rows[places] == columns[places]))
-        root = jnp.concatenate([factor.roots, jnp.diag(factor.block)]).max()
-        return jnp.where(root**2 * size * _ROUNDING < 1, factor.log_determinant, np.nan)
+        return factor.log_determinant
 
     def along(function: Any, direction: Array) -> Any:
         return lambda at: jax.jvp(function, (at,), (direction,))[1]

@@ -20,7 +20,7 @@ from jaxrr.engine.model.evaluator import Evaluator, Kernel, explaining_derivativ
 from jaxrr.engine.optimise.problem import Evaluation, Stage
 
 _IN_CACHE, _IN_MEMORY = 2**17, 2**22  # numbers in an array, for directions taken together
-_FEWEST_TOGETHER, _ROWS_A_CALL = 8, 32
+_FEWEST_TOGETHER, _FEW_ROWS, _ROWS_A_CALL = 8, 4, 32
 
 
 class Given(NamedTuple):
@@ -170,11 +170,12 @@ class EffectEvaluator:
         return sum(self._call("quantity_bends", values, *block) for block in blocks)
 
     def _blocks(self, rows: np.ndarray) -> list[np.ndarray]:
-        if len(rows) <= min(self.block, _FEWEST_TOGETHER // 2):
-            return [rows]
-        if spare := -len(rows) % self.block:
+        size = self.block
+        if len(rows) <= min(size, _FEW_ROWS):
+            size = len(rows) if self._evaluator.interpreted else min(size, _FEW_ROWS)
+        if spare := -len(rows) % size:
             rows = np.concatenate([rows, np.zeros((spare, rows.shape[1]))])
-        return list(rows.reshape(-1, self.block, rows.shape[1]))
+        return list(rows.reshape(-1, size, rows.shape[1]))
 
     def _call(self, name: str, *given: Any, held: int = 0) -> Any:
         evaluator, task = (

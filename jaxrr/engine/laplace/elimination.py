@@ -63,7 +63,8 @@ def check_size(entries: int, effects: int) -> None:
         raise ModelError(
             f"The {effects:,} random effects are too densely linked: their Hessian needs over "
             f"{MOST_ENTRIES:,} numbers. Make the states themselves the effects, not the "
-            "innovations that add up to them, and do not make a long vector of them sum to zero."
+            "innovations that add up to them. If their total is used or is to be zero, make the "
+            "running totals the effects, and take differences."
         )
 
 

@@ -15,7 +15,9 @@ from jaxrr.engine.compile.program import Data, Program
 from jaxrr.engine.laplace import loops
 from jaxrr.engine.laplace.elimination import Elimination
 from jaxrr.engine.laplace.pattern import Pattern
-from jaxrr.engine.optimise.cholesky import LAPACK_SIZE, LEAST_PIVOT, inverse_factor
+from jaxrr.engine.optimise.cholesky import LAPACK_SIZE, inverse_factor
+
+_ROUNDING = 1e-15  # in a pivot, for each row: all that is left of a singular matrix's last one
 
 
 class Factor(NamedTuple):
@@ -67,12 +69,13 @@ class Cholesky:
             pivots = entries[room : room + self._sparse]
             lower = entries[:room] / _take(pivots, plan.columns[:room])
             corner = entries[room + self._sparse :].reshape(width, width)
-        roots, works = 1 / xp.sqrt(pivots), xp.all(pivots > LEAST_PIVOT)
+        roots, works = 1 / xp.sqrt(pivots), xp.array(True)
         if width:
             bordering = is_traced() and width < LAPACK_SIZE and on_cpu()
-            corner, sound, _ = inverse_factor(corner + xp.triu(corner, 1).T, bordering)
-            works &= sound
-        sds = xp.where(free, xp.concatenate([roots, xp.diag(corner)]) * scales, 1.0)
+            corner, works, _ = inverse_factor(corner + xp.triu(corner, 1).T, bordering)
+        every = xp.concatenate([roots, xp.diag(corner)])
+        works &= xp.all(every**2 * (self.size * _ROUNDING) < 1)
+        sds = xp.where(free, every * scales, 1.0)
         log_determinant = xp.where(works, -2 * xp.sum(xp.log(sds)), np.nan)
         return Factor(scales, lower, roots, corner, log_determinant)
 

@@ -21,6 +21,10 @@ from jaxrr.engine.model.derivatives import UNCONSTRAINED, Constraint, Derivative
 from jaxrr.engine.model.evaluator import Evaluator, Kernel, explaining_derivatives
 from jaxrr.engine.optimise.problem import Evaluation, Problem, Stage
 
+# In the objective, by the last step to the mode. An effect that is running off to infinity soon
+# has no gradient to speak of, but each of its steps still moves the correction by ½.
+_MOST_DRIFT = 0.05
+
 
 class Mode(NamedTuple):
     """The random effects at their optimum for given fixed effects."""
@@ -86,10 +90,10 @@ class Marginal:
         point, factor, found = find_mode(given, structure, free, start, last.factor)
         values = parts.joined(fixed, point.effects)
         correction = (factor.log_determinant - xp.sum(free) * np.log(2 * np.pi)) / 2
-        correction = xp.where(found, correction, np.nan)
-
         direct, slopes = self.determinant_slopes(values, stage, factor)
         along = -structure.solve(factor, slopes + share * point.gradient)
+        found &= ~(xp.abs(point.gradient @ along) > _MOST_DRIFT)
+        correction = xp.where(found, correction, np.nan)
         gradient = direct + self.effects.fixed_gradient(values, stage, share, along)
         mode = Mode(values, stage, factor, correction, values)
         return Evaluation(point.value + correction, point.penalty, gradient, mode)
@@ -113,6 +117,12 @@ class Marginal:
         gradient = self.joint.problem(constraint).evaluate(moved, mode.stage, ()).gradient
         mode = mode._replace(correction=xp.where(found, mode.correction, np.nan), constrained=moved)
         return Evaluation(point.value + mode.correction, point.penalty, parts.fixed(gradient), mode)
+
+    def loosest(self, mode: Mode) -> np.ndarray:
+        """The places, among the parameters, of the effects with by far the largest variances."""
+        plan = self.structure.plan
+        variances = self.structure.inverse(mode.factor)[plan.pivots][plan.rank]
+        return np.array(self._parts.random)[variances > variances.max() / 10]
 
     def response(self, mode: Mode) -> Response:
         parts, products = self._parts, self.joint.problem(UNCONSTRAINED).hessian_products

@@ -17,6 +17,7 @@ Products = Callable[[np.ndarray], np.ndarray]  # rows → the Hessian times each
 _SPLIT = 4  # each level of the search cuts a block of columns into this many
 _ONE_BY_ONE = 256  # with so few effects, each column is simply computed
 _MOST_NUMBERS = 2**22  # in the rows of one call
+_SAMPLED = 15  # columns, by which a large dense Hessian is known at once
 _AGREEMENT = 1e-8  # of a product, beside the sizes of its terms
 
 
@@ -118,6 +119,12 @@ def find_pattern(products: Products, size: int) -> Pattern:
     while _SPLIT**levels < size:
         levels += 1
     weights, keys = _weights(size), [np.zeros(0, dtype=np.int64)]
+    if size > _ONE_BY_ONE:
+        sample = _numbered(np.linspace(0, size - 1, _SAMPLED).astype(np.int64), size)
+        counts = np.hstack(
+            [touched.sum(axis=1) for _, touched in _touched(products, sample, weights)]
+        )
+        check_size(int(np.median(counts)) * size // 2, size)
     for level in range(max(levels, 1), 0, -1):
         # A crowded row is quicker read whole, as a column; the rest then need not look at that.
         counts = np.bincount(rows, minlength=size)
