@@ -49,7 +49,8 @@ def covariance(solver: Solver, solution: Solution) -> tuple[Solution, Covariance
         return solution, _completed(solver, solution, root, on_bound)
     solution, found = _examined(solver, solution)
     cut_short = solution.status == OUT_OF_EVALUATIONS and solution.evaluations < MAX_EVALUATIONS
-    if (found.flat_members or not found.is_close or solution.status != CONVERGED) and not cut_short:
+    doubtful = found.flat_members or not found.is_close or solution.status != CONVERGED
+    if (doubtful or _has_sunk(solver, solution, found)) and not cut_short:
         return _short_of_rounding_error(solver, solution, found)
     return solution, found
 
@@ -66,6 +67,9 @@ def _short_of_rounding_error(
     if early.status not in (CONVERGED, STALLED):
         return solution, found
     early, shown = _examined(solver, early)
+    evaluations = early.evaluations + solution.evaluations
+    if shown.is_close and _has_sunk(solver, early, shown):
+        return early._replace(evaluations=evaluations), shown
     if not (shown.is_close and any(shown.running)):
         return solution, found
     if found.is_close and solution.status == CONVERGED and not found.downhill:
@@ -79,8 +83,12 @@ def _short_of_rounding_error(
             runaways = [tuple(members) for members, runs in pairs if runs]
             pairs = zip(found.flat_members, found.running, strict=True)
             running = [runs or tuple(members) in runaways for members, runs in pairs]
-            return solution, found._replace(running=running)
-    return early._replace(evaluations=early.evaluations + solution.evaluations), shown
+            # And what else seems to move with it there is rounding error.
+            same = runaways == list(map(tuple, found.flat_members)) and all(shown.running)
+            return solution, found._replace(
+                running=running, flat=shown.flat if same else found.flat
+            )
+    return early._replace(evaluations=evaluations), shown
 
 
 def _is_regular(solver: Solver, solution: Solution, on_bound: np.ndarray, root: np.ndarray) -> bool:
@@ -184,6 +192,17 @@ def _row_squares(matrix: np.ndarray) -> np.ndarray:
 
 
 def _on_bound(solver: Solver, solution: Solution) -> np.ndarray:
+    found = _pressed(solver, solution)
+    return found | _sunk(solver, solution, ~found) if solver.spec.form.random else found
+
+
+def _has_sunk(solver: Solver, solution: Solution, found: Covariance) -> bool:
+    if not (found.conditional and found.on_bound.any()):
+        return False
+    return bool(np.any(found.conditional.parts.fixed(found.on_bound) > _pressed(solver, solution)))
+
+
+def _pressed(solver: Solver, solution: Solution) -> np.ndarray:
     """Pressed against a bound, or within a thousandth of an SD of one."""
     settings, values = solution.limits, solution.point
     first = solver.spec.form.parts.fixed(solver.spec.settings.start)
@@ -199,6 +218,24 @@ def _on_bound(solver: Solver, solution: Solution) -> np.ndarray:
         moved[index] += (nearer_bounds(settings, values)[index] - values[index]) * (1 - _ARRIVED)
         found[index] = not solver.evaluate(solution, moved)[0] > solution.objective + CLOSE_ENOUGH
     return found
+
+
+def _sunk(solver: Solver, solution: Solution, others: np.ndarray) -> np.ndarray:
+    """Those as good as on a bound, by the objective alone: it is level nearby, and then rises.
+
+    As the SD of some random effects nears zero, its derivatives drown in rounding error.
+    """
+    settings, values = solution.limits, solution.point
+    first = settings.room(solver.spec.form.parts.fixed(solver.spec.settings.start))
+    room, bounds = settings.room(values), nearer_bounds(settings, values)
+    sunk = others & (settings.phase > 0) & (room > 0) & (room < _NEAR_BOUND * first)
+    for index in np.flatnonzero(sunk):
+        moved, times, rise = values.copy(), 1 / 4, 0.0
+        while abs(rise) < CLOSE_ENOUGH and (times := 8 * times) * room[index] < first[index]:
+            moved[index] = bounds[index] + times * (values[index] - bounds[index])
+            rise = solver.evaluate(solution, moved)[0] - solution.objective
+        sunk[index] = times > 2 and rise > CLOSE_ENOUGH
+    return sunk
 
 
 def nearer_bounds(settings: Settings, values: np.ndarray) -> np.ndarray:
