@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import random
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate
 from typing import Any
@@ -32,8 +33,11 @@ class Generator:
 
     def __init__(self, seed: Number) -> None:
         self.born, self.lost = PATHS.clock, type(seed) is Var
-        self.twister = np.random.RandomState(0 if self.lost else int(seed) % 2**32)
-        self.twister.bytes(4)
+        # NumPy seeds it as ADMB does, and Python draws from it faster.
+        state: Any = np.random.RandomState(0 if self.lost else int(seed) % 2**32).get_state()
+        self.twister = random.Random(0)
+        self.twister.setstate((3, (*state[1].tolist(), state[2]), None))
+        self.twister.getrandbits(32)
 
     def is_known(self) -> bool:
         self.lost |= PATHS.live is not True and self.born < PATHS.opened
@@ -42,7 +46,7 @@ class Generator:
     def uniform(self) -> Number:
         if not self.is_known():
             return _unrecorded()
-        return (int.from_bytes(self.twister.bytes(4), "little") + 0.5) / 2**32
+        return (self.twister.getrandbits(32) + 0.5) / 2**32
 
 
 def _shuffled(seed: int) -> Iterator[float]:

@@ -7,7 +7,7 @@ import re
 import struct
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxrr.tpl.faults import LimitReached, TemplateError, Unsupported
 from jaxrr.tpl.reading import decoded
@@ -24,6 +24,12 @@ _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|
 _WHOLE = re.compile(r"[+-]?[0-9]{1,18}")
 _WORD = re.compile(r"\s*(\S+)")
 _FIELD = re.compile(r"(?:\s|#.*)*+(\S+)")
+
+
+class Doubles(NamedTuple):
+    """An array of plain numbers, whose layout differs from that of dvariables."""
+
+    array: Array
 
 
 class Output:
@@ -55,6 +61,7 @@ class Output:
         if PATHS.recording and not isinstance(self, TextStream):
             return self
         if self.binary:
+            items = tuple(item.array if type(item) is Doubles else item for item in items)
             values = [x for item in items for x in (item.flat() if type(item) is Array else [item])]
             content = b"".join(struct.pack("<d" if type(x) is float else "<i", x) for x in values)
         else:
@@ -70,16 +77,26 @@ class Output:
     def _text(self, item: Any) -> str:
         if callable(item):
             return item(self) or ""
-        width, self.width = self.width, 0
-        if max(width, self.precision) > _WIDEST:
+        if max(self.width, self.precision) > _WIDEST:
             raise LimitReached(f"a width or precision is over the limit of {_WIDEST:,}.")
-        return self._array(item, width) if type(item) is Array else self._padded(item, width)
+        if type(item) is Array:
+            return self._array(item)
+        if type(item) is Doubles:
+            return self._array(item.array, of_doubles=True)
+        width, self.width = self.width, 0
+        return self._padded(item, width)
 
-    def _array(self, array: Array, width: int) -> str:
+    def _array(self, array: Array, of_doubles: bool = False) -> str:
+        """A width lasts through one matrix, and outlasts integers. A d4_array ends each slice."""
+        width, parts = self.width, []
         if array.rank > 1:
-            return "\n".join([self._array(row, width) for row in array])
-        if len(array) and type(array.cells[array.lo]) is str:
-            return "\n".join(array)
+            for row in array:
+                self.width = width if array.rank == 2 else self.width
+                parts.append(self._array(row, of_doubles))
+            return "\n".join(parts) + "\n" * (of_doubles and array.rank > 3)
+        if (kind := type(array.cells[array.lo]) if len(array) else int) is str:
+            return "\n".join(map(self._text, array))
+        self.width *= kind is not float
         return "".join([" " + self._padded(value, width) for value in array])
 
     def _padded(self, item: Any, width: int) -> str:

@@ -150,7 +150,8 @@ class Operators(Context):
             effects, right = self.effects, self.value(link.right)
             if link.operator == "<<" and value.type in (OUTPUT, BOTH_WAYS):
                 item = converted(right, TEXT) if right.type == CHAR else right.code
-                item += ", '\\n'" * (right.type == Type("real", 4))  # as ADMB ends a d4_array
+                if right.type.base == "real" and right.type.rank > 3:
+                    item = f"of_doubles({item})"
                 joins = last == "<<" and effects == self.effects
                 code = f"{value.code[:-1]}, {item})" if joins else f"{value.code}.write({item})"
                 value, last = Value(code, value.type), "<<"

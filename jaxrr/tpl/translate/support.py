@@ -13,6 +13,7 @@ from jaxrr.tpl.library.shapes import listed
 from jaxrr.tpl.library.text import joined
 from jaxrr.tpl.runtime import arrays, paths, scalars
 from jaxrr.tpl.runtime.arrays import Array
+from jaxrr.tpl.runtime.streams import Doubles
 
 
 def _change(
@@ -96,6 +97,7 @@ SUPPORT: dict[str, Any] = {
     "concatenate": lambda a, b: Array(a.lo, [*a, *b]),
     "good": lambda stream: bool(stream) and stream.good(),
     "character": lambda code: chr(code % 256),
+    "of_doubles": Doubles,
     "size": len,
     "advance": next,
 }

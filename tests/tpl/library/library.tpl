@@ -84,6 +84,8 @@ PRELIMINARY_CALCS_SECTION
   SHOW(gasdev(rng)) SHOW(expdev(rng)) SHOW(sample(v,3,0,rng)) SHOW(sample(v,5,1,rng))
   for (double shape=0.4;shape<30;shape*=3.5) { d=0; for (i=0;i<200;i++) d+=sgamma(shape,rng); SHOW(d) }
   SHOW(randnegbinomial(20.0,3.0,rng)) r.fill_randnegbinomial(4.0,2.5,rng); SHOW(r)
+  d3_array three_d(1,2,1,1,1,2); three_d=1.5; d5_array five(1,2,1,2,1,1,1,1,1,1); five.initialize();
+  out << setw(4) << ends << endl << "x" << endl << setw(5) << three_d << endl << five << "|" << endl;
   out << setprecision(6); SHOW(besselI(y,0)) SHOW(pbeta(x,x,y)) SHOW(cumd_gamma(x,y)) SHOW(norm_to_gamma(x,y))
 PROCEDURE_SECTION
   f=square(a-1);
