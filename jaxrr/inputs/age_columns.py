@@ -19,12 +19,17 @@ _ONLY_AN_AGE = frozenset(
     {"age", "ages", "aged", "total", "a", "x", "p", "%", "percent", "pct", "proportion", "prop"}
 )
 
+OCEAN_AGES = "They are ocean ages: in age_1.2, the 1 stands for the winters in fresh water."
+_AT_SEA = frozenset({"ocean", "sea", "salt", "saltwater", "marine", "sw", "winter", "winters"})
+_BARE_POINT = re.compile(r"[xX]?\.|age \.", re.IGNORECASE)  # as in .3, which R reads as X.3
+
 
 @dataclass(frozen=True)
 class AgeColumn:
     column: Column
     freshwater: int | None  # None for a total age
     total: int
+    is_ocean_age: bool = False  # the header gives no more, and a year in fresh water is supposed
 
     @property
     def role(self) -> str:
@@ -47,6 +52,10 @@ class AgeFamily:
     def columns(self) -> list[Column]:
         return [age.column for age in self.ages]
 
+    @property
+    def is_of_ocean_ages(self) -> bool:
+        return any(age.is_ocean_age for age in self.ages)
+
 
 @dataclass(frozen=True)
 class _Header:
@@ -55,9 +64,12 @@ class _Header:
     number: str
     ocean: str | None
     says_age: bool
+    is_ocean_age: bool
 
     @property
     def age(self) -> AgeColumn:
+        if self.is_ocean_age:
+            return AgeColumn(self.column, 1, int(self.number) + 2, is_ocean_age=True)
         if self.ocean is None:
             return AgeColumn(self.column, None, int(self.number))
         return AgeColumn(self.column, int(self.number), int(self.number) + int(self.ocean) + 1)
@@ -78,29 +90,32 @@ def _parse(name: str, column: Column) -> _Header | None:
     if not (match := _AGE.fullmatch(name)):
         return None
     said = words(f"{match[1]} {match[5]}")
-    stem = tuple(word for word in said if word not in _ONLY_AN_AGE)
+    at_sea = match[4] is None and bool(
+        _AT_SEA.intersection(said) or _BARE_POINT.fullmatch(match[1])
+    )
+    stem = tuple(w for w in said if w not in _ONLY_AN_AGE and not (at_sea and w in _AT_SEA))
     says_age = not stem or "age" in said or match[3] == "." or stem == ("r",)
-    return _Header(column, stem, match[2], match[4], says_age)
+    return _Header(column, stem, match[2], match[4], says_age, at_sea)
 
 
 def as_age(name: str, column: Column) -> AgeColumn | None:
     """Read `A3`, `Age 3` or European `a1.2`, whose total age is freshwater + ocean + 1."""
     header = _parse(name, column)
-    return header.age if header and not header.stem else None
+    return header.age if header and not (header.stem or header.is_ocean_age) else None
 
 
 def age_families(columns: Iterable[Column]) -> list[AgeFamily]:
-    groups: dict[tuple[tuple[str, ...], bool], list[_Header]] = defaultdict(list)
+    groups: dict[tuple[tuple[str, ...], bool, bool], list[_Header]] = defaultdict(list)
     for column in columns:
         if header := _parse(column.bare_header, column) or _parse(column.header, column):
-            groups[header.stem, header.ocean is None].append(header)
+            groups[header.stem, header.ocean is None, header.is_ocean_age].append(header)
     families = []
-    for (stem, _), headers in groups.items():
+    for (stem, _, at_sea), headers in groups.items():
         ages, is_gilbert_rich = _ages(headers)
         said = meaning(" ".join(stem))
         of = {"n": "run"}.get(said.quantity or "", said.quantity) if not said.match else None
         possible = len(ages) > 1 and all(1 <= age.total <= MAX_AGE for age in ages)
-        if not stem or (possible and said.is_fish and not said.error):
+        if not (stem or at_sea) or (possible and said.is_fish and not said.error):
             says_age = all(header.says_age for header in headers)
             families.append(AgeFamily((of or "?") if stem else "", ages, says_age, is_gilbert_rich))
     return families

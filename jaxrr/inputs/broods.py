@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from jaxrr.errors import InputError
-from jaxrr.inputs.age_columns import AgeColumn
+from jaxrr.inputs.age_columns import OCEAN_AGES, AgeColumn
 from jaxrr.inputs.data import SpawnerRecruitData
+from jaxrr.inputs.request import answer
 from jaxrr.inputs.roles import Arithmetic, Roles, agreement
 from jaxrr.inputs.run import read_cvs
 from jaxrr.inputs.yearly import Origins, YearlyTable, rounding_unit
@@ -64,6 +65,9 @@ def as_yearly_runs(roles: Roles) -> Roles:
     table, ages, sums = roles.table, roles.brood_ages, Arithmetic(roles.table)
     spawners = roles.named["escapement"]
     columns = [age.column for age in ages]
+    if any(age.is_ocean_age for age in ages):
+        offered = " --column ".join(answer(age.role, age.column) for age in ages)
+        raise roles.question(columns[0], f"total ages are needed. {OCEAN_AGES}", offered)
     for column in columns:
         table.numbers(column, any_scale=True)  # for its faults
     fish = np.column_stack([sums.later(sums[a.column] * a.column.scale, -a.total) for a in ages])

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 SPECIES = ("chinook", "king", "sockeye", "coho", "chum", "pink", "steelhead")
 
+_SHORT_SPECIES = {"chin": "chinook", "sock": "sockeye", "stlhd": "steelhead", "sthd": "steelhead"}
+
 
 def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
@@ -94,6 +96,8 @@ def words(header: str) -> tuple[str, ...]:
 def _parted(word: str) -> tuple[str, ...]:
     if word in _KNOWN:
         return (word,)
+    if word in _SHORT_SPECIES:
+        return (_SHORT_SPECIES[word],)
     if match := _LETTER_AND_ERROR.fullmatch(word):
         return tuple(filter(None, match.groups()))
     for cut in range(len(word) - 2, 1, -1):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from jaxrr.tables.findings import quoted
-from jaxrr.tables.grid import Cell
+from jaxrr.tables.grid import Cell, as_text
 from jaxrr.tables.numbers import CellError, is_number, readings
 
 FIRST_YEAR, LAST_YEAR = 1800, 2300
@@ -26,6 +26,7 @@ _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
 _TIME_OF_DAY = re.compile(r"[ T]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z)?$", re.IGNORECASE)
+_PACKED_DATE = re.compile(r"(19\d\d|20\d\d)([01]\d)([0-3]\d)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 
 
@@ -113,6 +114,8 @@ def _dates(cell: Cell, year: int) -> dict[bool, datetime.date]:
     """The dates a cell can mean, by whether the day is taken to come before the month."""
     if isinstance(cell, datetime.date):
         return dict.fromkeys((True, False), datetime.date(cell.year, cell.month, cell.day))
+    if packed := _PACKED_DATE.fullmatch(as_text(cell)):
+        cell = "-".join(packed.groups())
     if not isinstance(cell, str) or is_number(cell):
         return {}
     text = _WEEKDAY.sub("", _TIME_OF_DAY.sub("", cell).casefold())

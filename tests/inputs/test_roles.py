@@ -316,3 +316,31 @@ def test_a_brood_table_by_age_gives_each_years_run_for_a_projection(read):
     pink = read({"spawners": STOCK.S[::2], "rec": STOCK.R[:-2:2] * 3}, age=2, needs="runs")
     run = (pink.counts.escapement + pink.counts.harvest).dropna()
     np.testing.assert_allclose(run, STOCK.R[:-2:2] * 3)
+
+
+@pytest.mark.parametrize("form", ["{}SW", ".{}", "X.{}", "Ocean age {}"])
+def test_ocean_ages_are_not_taken_for_total_ages(read, form):
+    young, old = form.format(2), form.format(3)
+    table = {"esc": STOCK.S, "catch": STOCK.H, young: 0.3, old: 0.7}
+    with pytest.raises(InputError, match=r"ocean ages.*--column age_1\.2="):
+        read(table)
+    data = read(table, columns={"age_1.2": young, "age_1.3": old})
+    assert data.ages.mean().to_dict() == pytest.approx(SHARES)
+    by_brood = pd.DataFrame({"esc": STOCK.S, young: BY_AGE["age 4"], old: BY_AGE["age 5"]})
+    assert_broods(read(by_brood.rename_axis("Brood Year")))
+
+
+@pytest.mark.parametrize("has_totals", [True, False])
+def test_the_ages_of_the_escapement_and_of_the_harvest_give_the_runs(read, has_totals):
+    spawners, catch = (1, 1) if has_totals else (STOCK.S, STOCK.H)
+    table = {"esc": STOCK.S, "catch": STOCK.H} if has_totals else {}
+    table |= {"esc age 4": 0.2 * spawners, "esc age 5": 0.8 * spawners}
+    data = read(table | {"catch age 3": 0.5 * catch, "catch age 4": 0.5 * catch})
+    np.testing.assert_allclose(data.counts[["escapement", "harvest"]], STOCK[["S", "H"]])
+    np.testing.assert_allclose(data.ages[4], (0.2 * STOCK.S + 0.5 * STOCK.H) / STOCK.N)
+
+
+def test_a_winter_season_goes_by_its_first_year(read):
+    seasons = pd.Index([f"{year}/{(year + 1) % 100:02}" for year in STOCK.index], name="Season")
+    data = read({"escapement": STOCK.S.set_axis(seasons)})
+    assert data.escapement.to_dict() == STOCK.S.to_dict()

@@ -184,6 +184,7 @@ def read_dates(file, dates, year=None, **options):
         ("02.07.2011", "14.07.2011"),
         ("2-Jul-11", "Thursday, July 14th, 2011"),
         ("7/2", "7/14"),
+        ("20110702", "20110714"),
     ],
 )
 def test_dates(file, dates):

@@ -16,15 +16,17 @@ from jaxrr.tables.findings import quoted
 def settle_ages(evidence: Evidence) -> None:
     """Tell the recruits of each brood by age from the ages of each year's run."""
     roles = evidence.roles
-    # Unless its headers say age, one column of numbers is no set of ages.
+    # Where only `rec_2` has numbers, it is an estimate and not an age.
     families = [
         family
         for family in roles.families
-        if sum(map(evidence.sums.has_values, family.columns)) > (not family.says_age)
+        if sum(map(evidence.sums.has_values, family.columns))
+        > (family.of == "recruits" and not family.says_age)
     ]
     if roles.ages:  # the user's own, to which any others headed plainly are added
         named = {(age.freshwater, age.total) for age in roles.ages}
         others = [age for family in roles.families if not family.of for age in family.ages]
+        others = [age for age in others if not age.is_ocean_age]
         kinds = {age.freshwater is None for age in roles.ages}
         others = [age for age in others if (age.freshwater is None) in kinds]
         ages = roles.ages + [age for age in others if (age.freshwater, age.total) not in named]
@@ -33,6 +35,7 @@ def settle_ages(evidence: Evidence) -> None:
     if family:
         roles.brood_ages = family.ages
     else:
+        families = [each for each in families if not each.is_of_ocean_ages]
         plain = [age for each in families if not each.of for age in each.ages]
         family = next((f for f in families if f.of in ("", "run", "return") and f.says_age), None)
         roles.ages = plain or (family.ages if family else [])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from jaxrr.inputs.roles import ages, counts, recruits, sorting
+from jaxrr.inputs.roles import ages, counts, parts_by_age, recruits, sorting
 from jaxrr.inputs.roles.evidence import Evidence
 from jaxrr.inputs.roles.sorting import FISH, Roles
 from jaxrr.tables.reader import Table
@@ -17,6 +17,7 @@ def find_roles(
     roles = sorting.sort_columns(table, mapping, by_brood=by_brood)
     evidence = Evidence(roles)
     counts.counts_by_header(evidence)
+    parts_by_age.counts_from_ages(evidence)
     counts.sample_size_or_run(evidence)
     counts.counts_by_sums(evidence)
     counts.run_among_returns(evidence)
@@ -28,6 +29,7 @@ def find_roles(
     counts.ask_among_rivals(evidence, FISH[:1] if escapement_only else FISH[:3])
     if not escapement_only:
         ages.settle_ages(evidence)
+        parts_by_age.ages_of_the_run(evidence)
         recruits.settle_recruits(evidence)
         recruits.confirm_recruits(evidence)
         recruits.check_by_ages(evidence)

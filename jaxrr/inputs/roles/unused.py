@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from jaxrr.errors import InputError
+from jaxrr.inputs.age_columns import OCEAN_AGES
 from jaxrr.inputs.headers import meaning, mentions, words
 from jaxrr.inputs.request import answer
 from jaxrr.inputs.roles.arithmetic import Arithmetic, agreement
@@ -18,7 +19,7 @@ from jaxrr.tables.reader import Column
 
 _MOST_OFFERED = 6
 _MAY_BE_AN_AGE = re.compile(
-    r"\d[.,]\d|#|\b(ages?|jacks?|others?|un(known|aged)|inf)\b|^\W*\d", re.I
+    r"\d[.,]\d|#|\b(ages?|jacks?|grilse|msw|others?|un(known|aged)|inf)\b|^\W*\d", re.I
 )
 _FLAG_WORDS = frozenset({"use", "flag", "useflag", "include"})
 # These are other counts of the spawners, and so no better as recruits or as harvest.
@@ -104,6 +105,7 @@ def refuse_a_weaker_method(roles: Roles, *, has_run: bool, has_one_age: bool) ->
             if family.says_age and any(map(sums.has_values, family.columns)):
                 offered = " --column ".join(answer(age.role, age.column) for age in family.ages)
                 doubt = "these may be the ages of the run, which would allow a brood table."
+                doubt += family.is_of_ocean_ages * f" {OCEAN_AGES}"
                 raise roles.question(family.columns[0], doubt, offered, f"ages={NONE}")
     if has_run or roles.ages:
         lacking = "age columns" if has_run else "a harvest or run column"

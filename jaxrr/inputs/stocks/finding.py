@@ -66,6 +66,8 @@ def _joined(tables: TableSet, sheets: list[str], headers: list[str]) -> Table:
 
 def _by_year(tables: TableSet, sheet: str, headers: list[str]) -> Table:
     grid, key = tables.grid(sheet), year_key(*headers)
+    if not find_header(grid, key):
+        grid = layouts.seasons_as_years(grid) or grid
     try:
         table = Table(grid, key, tables.options, tables.findings.about_rows(()))
     except InputError:
@@ -114,7 +116,10 @@ def only_age(stock: Stock, request: Request, name: str) -> tuple[int | None, str
     if request.age:
         return request.age, "as given"
     ages = [
-        age for family in age_families(stock.table.columns) if not family.of for age in family.ages
+        age
+        for family in age_families(stock.table.columns)
+        if not (family.of or family.is_of_ocean_ages)
+        for age in family.ages
     ]
     seen = set()
     if 0 < len(ages) <= MAX_AGE:

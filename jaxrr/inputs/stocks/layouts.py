@@ -23,6 +23,7 @@ _COUNTS = ("escapement", "harvest", "run", "recruits", "return")
 _VALUE_NAMES = ("value", "data value", "estimate", "count", "number", "n", "fish", "abundance")
 _AGE_NAMES = ("age", "total age", "age class", "european age", "age at return", "return age")
 _AGE_LABEL = re.compile(r"\D*(\d{1,2}(?:[.,_]\d)?)\+?")
+_SEASON = re.compile(r"(\d{4}) ?[-–/] ?(\d{4}|\d\d)")
 _FEWEST_YEAR_COLUMNS = 4
 _ROWS_SEARCHED = 20
 _FEWEST_DAYS = 3  # in a year, on average, for a table to be of daily counts
@@ -65,6 +66,21 @@ def years_across(grid: Grid, options: ReadOptions, findings: Findings) -> Table 
     findings.readings.append(Reading("layout", "a column for each year"))
     keys = [float(years[column.position]) for _, column in cells]
     return wide.rearranged(Column(-1, "year"), keys, [row for row, _ in cells], sources)
+
+
+def seasons_as_years(grid: Grid) -> Grid | None:
+    """A grid whose winter seasons, such as 1990/91, go by their first year. None if it has none."""
+
+    def first_year(cell: Cell) -> Cell:
+        season = _SEASON.fullmatch(as_text(cell))
+        return season[1] if season and (int(season[2]) - int(season[1])) % 100 == 1 else cell
+
+    rows = {number: list(map(first_year, row)) for number, row in grid.rows.items()}
+    changed = sum(a != b for n in rows for a, b in zip(rows[n], grid.rows[n], strict=True))
+    if changed < _FEWEST_YEAR_COLUMNS:
+        return None
+    notice = f"{grid.place}: a season of two years goes by the first."
+    return replace(grid, rows=rows, notices=(*grid.notices, notice))
 
 
 def _year_in(cell: Cell) -> int | None:
