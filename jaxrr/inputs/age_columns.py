@@ -18,10 +18,19 @@ _POOLED = re.compile(r"(\D*(\d)\.(\d)) ?(?:or|and|[&+/]) ?(\d)\.(\d)")  # 3.4 or
 _ONLY_AN_AGE = frozenset(
     {"age", "ages", "aged", "total", "a", "x", "p", "%", "percent", "pct", "proportion", "prop"}
 )
+_SAYS_NOTHING = frozenset({"abundance", "estimate", "estimates", "estimated", "est"})
 
 OCEAN_AGES = "They are ocean ages: in age_1.2, the 1 stands for the winters in fresh water."
 _AT_SEA = frozenset({"ocean", "sea", "salt", "saltwater", "marine", "sw", "winter", "winters"})
 _BARE_POINT = re.compile(r"[xX]?\.|age \.", re.IGNORECASE)  # as in .3, which R reads as X.3
+_FRESHWATER = ("freshwater", "fresh", "fw", "f", "river")
+_OCEAN = ("ocean", "saltwater", "salt", "sw", "marine", "mar", "sea", "o", "oc")
+_AGE_FORMS = ("{}", "{} age", "age {}", "{} water age", "{} years")
+# The headers of an age that is given in two columns.
+FRESHWATER_AGE_NAMES, OCEAN_AGE_NAMES = (
+    tuple(form.format(name) for name in names for form in _AGE_FORMS if len(name + form) > 3)
+    for names in (_FRESHWATER, _OCEAN)
+)
 
 
 @dataclass(frozen=True)
@@ -112,7 +121,7 @@ def age_families(columns: Iterable[Column]) -> list[AgeFamily]:
     families = []
     for (stem, _, at_sea), headers in groups.items():
         ages, is_gilbert_rich = _ages(headers)
-        said = meaning(" ".join(stem))
+        said = meaning(" ".join(word for word in stem if word not in _SAYS_NOTHING))
         of = {"n": "run"}.get(said.quantity or "", said.quantity) if not said.match else None
         possible = len(ages) > 1 and all(1 <= age.total <= MAX_AGE for age in ages)
         if not (stem or at_sea) or (possible and said.is_fish and not said.error):

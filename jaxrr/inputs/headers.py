@@ -6,11 +6,13 @@ import re
 import unicodedata
 from enum import IntEnum
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 SPECIES = ("chinook", "king", "sockeye", "coho", "chum", "pink", "steelhead")
 
 _SHORT_SPECIES = {"chin": "chinook", "sock": "sockeye", "stlhd": "steelhead", "sthd": "steelhead"}
+_SHORT_SPECIES |= {f"{name}s": name for name in ("chinook", "king", "coho", "chum", "pink")}
 
 
 def _set(text: str) -> frozenset[str]:
@@ -60,6 +62,12 @@ _NOT_FISH = _RATES | _set(
     "eggs"
 )
 _KNOWN = frozenset({*_QUANTITY_OF, *_ERRORS, "age"}) | _FILLERS | _DESCRIPTIVE | _NOT_FISH | _SCALES
+# What follows `lower` or `upper` in a bound. Any other new word names a place: Lower Shuswap.
+_BOUNDS = _set(
+    "bound bounds bnd limit limits lim range end cri hpd hdi conf confidence cred credible "
+    "interval quantile quartile percentile beg seg oeg target benchmark ref reference threshold"
+)
+_PARTED = _KNOWN | {"daily", "passage"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|[%/]|[^\W\d_]+")
 _LETTER_AND_ERROR = re.compile(r"(cv|sd|se)(?:of)?([ehns])|([ehns])(cv|sd|se)")
 _PER_SPAWNER = re.compile(r"rs|rps|(r|rec\w*|ret\w*)(/|per)(s|e|sp\w*|esc\w*)")
@@ -94,7 +102,7 @@ def words(header: str) -> tuple[str, ...]:
 
 @lru_cache(maxsize=4096)
 def _parted(word: str) -> tuple[str, ...]:
-    if word in _KNOWN:
+    if word in _PARTED:
         return (word,)
     if word in _SHORT_SPECIES:
         return (_SHORT_SPECIES[word],)
@@ -105,7 +113,7 @@ def _parted(word: str) -> tuple[str, ...]:
         fits = all(
             len(part) > 2 or part in (*_ERRORS, "yr", "ln") for part in (word[:cut], word[cut:])
         )
-        if fits and word[:cut] in _KNOWN and (rest := _parted(word[cut:])):
+        if fits and word[:cut] in _PARTED and (rest := _parted(word[cut:])):
             return (word[:cut], *rest)
     return ()
 
@@ -129,7 +137,7 @@ def _meaning(said: tuple[str, ...]) -> Meaning:
     if len(rest) < 4 and is_year and "by" not in rest:
         return Meaning(is_fish=False)  # Return Year
     # Exp spawners are expanded ones, but spawner exp is the factor that expands them.
-    if not _NOT_FISH.isdisjoint(rest) or rest[-1:] == ["exp"]:
+    if _NOT_FISH.intersection(rest) - _reaches(said) or rest[-1:] == ["exp"]:
         return Meaning(None if _RATES.isdisjoint(rest) else "rate", is_fish=False)
     if not _SCALES.isdisjoint(rest) or any(word.endswith("000") for word in rest):
         rest = _without_scale(rest)
@@ -156,7 +164,18 @@ def owner(header: str) -> tuple[str, ...]:
     if not _PARTS.isdisjoint(set(said) - {"early", "late"}) or any(map(str.isdigit, said)):
         return ()
     hints = frozenset().union(*_HINTS.values())
-    return tuple(w for w in said if w in SPECIES or not (w in _KNOWN or w in hints or len(w) < 2))
+    general = (_KNOWN | _BOUNDS | hints) - {*SPECIES, *_reaches(said)}
+    return tuple(word for word in said if word not in general and len(word) > 1)
+
+
+def _reaches(said: tuple[str, ...]) -> set[str]:
+    """`lower` and `upper`, where they begin the name of a place."""
+    return {
+        word
+        for word, name in pairwise(said)
+        if word in ("lower", "upper") and name.isalpha() and len(name) > 2
+        if name not in _KNOWN and name not in _BOUNDS
+    }
 
 
 def _without_scale(said: list[str]) -> list[str]:

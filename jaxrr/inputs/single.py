@@ -20,6 +20,7 @@ from jaxrr.inputs.roles import (
     Arithmetic,
     Roles,
     find_roles,
+    notice_fisheries,
     notice_flags,
     refuse_a_stray_age,
     refuse_a_weaker_method,
@@ -166,6 +167,7 @@ def _read_kind(
     require_escapement(roles, derivable=len(counts) > 1)
     if request.needs != "escapement":
         refuse_a_weaker_method(roles, has_run=has_run, has_one_age=bool(one_age[0]))
+    notice_fisheries(roles)
     return _read_escapement(roles, request, name, origins)
 
 

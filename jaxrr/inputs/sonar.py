@@ -25,6 +25,7 @@ from jaxrr.tables.findings import quoted
 from jaxrr.tables.keys import parse_year
 from jaxrr.tables.numbers import readings
 from jaxrr.tables.reader import Column, ReadOptions, Table
+from jaxrr.tables.table import MOST_SLIPS
 
 __all__ = ["Counts", "read_age_samples", "read_sonar_counts", "read_species_counts"]
 
@@ -61,7 +62,8 @@ def read_sonar_counts(
         minutes: Stands in for a column of them.
         columns: The headers of `date`, `count` or `stock`.
         stock: The species or site to read, if there are several.
-        pool: Add up all that answer to `stock`, such as a species' counted and estimated rows.
+        pool: Add up all that answer to `stock`, such as a species' counted and estimated rows,
+            and the rows of each day, as in a log of shifts.
         cumulative: Whether the values are running totals. If they seem to be, this must be given.
     """
     chosen = dict(columns or {})
@@ -81,9 +83,9 @@ def read_sonar_counts(
             frame = by_season_column(table, by_year, only)
         else:
             table, days = _season_rows(one, year, only)
-            frame = _by_row(table, days, chosen.get("count"), minutes)
+            frame = _by_row(table, days, chosen.get("count"), minutes, pool and not cumulative)
         if "passage" in frame and not table.findings.has_problems:
-            frame = as_daily(table, frame, cumulative)
+            frame = _by_day(table, as_daily(table, frame, cumulative))
         return plain.finish(table, frame)
 
     # One of those pooled may have no rows in the season asked for.
@@ -98,6 +100,14 @@ def read_sonar_counts(
         species=species.pop() if len(species) == 1 else None,
         days_of_others=_days_of_others(found, year) if len(stocks) > len(found) else frozenset(),
     )
+
+
+def _by_day(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    keys = [name for name in ("year", "date", "bank") if name in frame]
+    if not (extra := frame.duplicated(keys).sum()):
+        return frame
+    table.findings.notice(f"{table.place()}: {extra:,} counts are added to others of their day.")
+    return frame.groupby(keys).sum(min_count=1).reset_index()
 
 
 def _pooled(frames: list[pd.DataFrame], table: Table) -> pd.DataFrame:
@@ -161,7 +171,7 @@ def _season_rows(stock: Stock, year: int | None, only: int | None) -> tuple[Tabl
 
 
 def _by_row(
-    table: Table, days: pd.DataFrame, header: str | None, minutes: float | None
+    table: Table, days: pd.DataFrame, header: str | None, minutes: float | None, pool: bool
 ) -> pd.DataFrame:
     keys = dated.read_banks(table)
     counts = _count_columns(table, header, "bank" in keys)
@@ -190,7 +200,11 @@ def _by_row(
     frame = days.assign(**keys)
     table.findings.raise_problems()
     parts = [frame[name].astype(str) for name in ("date", "bank", "hour") if name in frame]
-    table.refuse_repeats(" ".join(key) for key in zip(*parts, strict=True))
+    rows = [" ".join(key) for key in zip(*parts, strict=True)]
+    if hour is not None:
+        table.refuse_repeats(rows)
+    elif not pool or len(rows) - len(set(rows)) <= MOST_SLIPS:
+        table.refuse_repeats(rows, " If they are parts of a day's count, add them up with --pool.")
     name = "passage" if hour is None else "count"
     return pd.concat(frame.assign(**bank, **{name: net_counts(table, c)}) for bank, c in counts)
 

@@ -29,7 +29,7 @@ from jaxrr.tables.numbers import (
     without_marks,
 )
 
-_MOST_REPEATS_LISTED = 5
+MOST_SLIPS = 5  # more repeated rows than this are the layout of the table
 _LONGEST_STEP_AHEAD = 2  # years, from any row to one in the future
 _LONGEST_FIRST_STEP = 75
 _TABLE_GAP = 10_000  # between the positions of joined tables' columns
@@ -187,6 +187,8 @@ class Table:
     def place(self, row: int | None = None, column: Column | None = None) -> str:
         """Where a cell, a row, a column or the whole table is, for a message."""
         parts, number = [self._home(column).grid.place], None
+        if self._homes and row is None and column is None:  # the workbook, or the folder
+            parts = [str(self.grid.path if self.grid.sheet else self.grid.path.parent)]
         if row is not None:
             number, found = self._in_file(row, column or self.key_column)
             parts.append(f"row {number}")
@@ -274,19 +276,19 @@ class Table:
                 self.problem(row, column or self.key_column, str(error))
         return dates
 
-    def refuse_repeats(self, keys: Iterable[object]) -> None:
+    def refuse_repeats(self, keys: Iterable[object], advice: str = "") -> None:
         first_rows: dict[object, int] = {}
         repeats = [
             (row, f"{key} is also in row {self.row_numbers[first]}")
             for row, key in enumerate(keys)
             if (first := first_rows.setdefault(key, row)) != row
         ]
-        if len(repeats) > _MOST_REPEATS_LISTED:
+        if len(repeats) > MOST_SLIPS:
             row, fault = repeats[0]
             raise InputError(
                 f"{self.place(row, self.key_column)}: {fault}, and {len(repeats) - 1:,} more rows "
                 "repeat another. If they are of different stocks, name the column that tells "
-                "them apart with --column stock=HEADER."
+                f"them apart with --column stock=HEADER.{advice}"
             )
         for row, fault in repeats:
             self.problem(row, self.key_column, f"{fault}. Keep one of the two.")
@@ -356,7 +358,7 @@ class Table:
         """Give a notice naming the columns that were never read."""
         unused = [column.title for column in self.columns if column not in self._used]
         if unused:
-            self.findings.notice(f"{self.grid.place}: not used: {listed(unused)}.")
+            self.findings.notice(f"{self.place()}: not used: {listed(unused)}.")
 
     def _use(self, column: Column | None) -> list[Cell]:
         column = column or self.key_column

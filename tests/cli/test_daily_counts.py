@@ -3,6 +3,9 @@
 import pytest
 from pytest import approx
 
+from jaxrr.errors import InputError
+from jaxrr.inputs.sonar import read_sonar_counts
+
 SHAPE = (10, 20, 40, 20, 10)
 SIZES = {2017: 1, 2018: 3, 2019: 2}
 DAYS = [(year, day, size * n) for year, size in SIZES.items() for day, n in enumerate(SHAPE, 13)]
@@ -79,3 +82,33 @@ def test_an_age_in_freshwater_and_ocean_columns(typed, file):
     season = typed("sonar weir-chinook.csv --ages", ages).table("composition").loc["season"]
     shares = season.query("sex == 'all'").set_index("age").share
     assert shares.to_dict() == approx({"1.3": 0.5, "2.2": 0.5, "all": 1})
+
+
+def test_a_days_shifts_are_added_only_when_asked(file):
+    path = file("date,Dailypassage", *(f"{y}-07-{d},{n / 2}" for y, d, n in DAYS * 2))
+    with pytest.raises(InputError, match="add them up with --pool"):
+        read_sonar_counts(path)
+    counts = read_sonar_counts(path, pool=True)
+    assert counts.frame.passage.tolist() == [n for *_, n in DAYS]
+    assert "15 counts are added" in counts.notices[0]
+
+
+def test_pooling_does_not_add_a_row_typed_twice(file):
+    path = file("date,count", *(f"{y}-07-{d},{n}" for y, d, n in DAYS + DAYS[:1]))
+    with pytest.raises(InputError, match="Keep one of the two"):
+        read_sonar_counts(path, pool=True)
+
+
+@pytest.mark.parametrize("first", [0, 2])
+def test_blanks_in_a_table_without_zeros_may_be_no_fish(file, first):
+    days = (f"2020-07-{day},{1 if day % 2 else ''}" for day in range(11, 24))
+    notices = read_sonar_counts(file("date,count", f"2020-07-10,{first}", *days)).notices
+    assert any("--fill zero" in notice for notice in notices) == bool(first)
+
+
+@pytest.mark.parametrize("has_seasons", [False, True])
+def test_a_winter_run_cut_at_new_year_is_noticed(file, has_seasons):
+    days = [(year, month) for year in (2019, 2020) for month in range(1, 13)]
+    rows = [f"{y}-{m:02}-{28 if m > 6 else 2:02},{abs(m - 6)},{y + (m > 8)}" for y, m in days]
+    path = file("date,count," + ("season" if has_seasons else "other"), *rows)
+    assert any("two runs" in notice for notice in read_sonar_counts(path).notices) != has_seasons

@@ -152,3 +152,69 @@ def test_a_misspelt_name_does_not_take_a_row_away_unseen(saved):
 
     assert_is(with_name("ALDER."), "Alder")
     assert 'row 2: "Adler" is taken as another stock' in with_name("Adler").notices[0]
+
+
+def two_rivers(first, second):
+    return SIDE_BY_SIDE.spawners.set_axis([first, second], axis=1).reset_index()
+
+
+def test_lower_and_upper_may_name_a_river_or_a_bound(saved):
+    stocks = read_stocks(saved(two_rivers("Alder_Esc", "LowerBirch_Esc")))
+    assert stocks["Lower Birch"].escapement.tolist() == TIDY.spawners[10:].tolist()
+    assert len(read_stocks(saved(two_rivers("Upper Birch Esc", "Lower Birch Esc")))) == 2
+    for bound in ("Esc lower bound", "Alder Esc upper CI", "lower_esc"):
+        data = read_input(saved(two_rivers("Alder Esc", bound)))
+        assert data.escapement.tolist() == TIDY.spawners[:10].tolist()
+
+
+@pytest.mark.parametrize("other", ["Fry Creek Spawners", "Birch_Lower_Esc", "SE Arm Spawners"])
+def test_one_river_is_not_taken_for_all_when_another_has_an_odd_name(saved, other):
+    with pytest.raises(InputError, match="both read as escapement"):
+        read_input(saved(two_rivers("Alder Spawners", other)))
+
+
+def by_both_years():
+    rows = [(year, fresh, sea) for year in range(2001, 2015) for fresh in (1, 2) for sea in (1, 2)]
+    fish = pd.DataFrame(rows, columns=["return_year", "f_age", "o_age"])
+    fish["total_age"] = fish.f_age + fish.o_age + 1
+    fish["brood_year"] = fish.return_year - fish.total_age
+    fish["recruit_abundance"] = np.random.default_rng(1).integers(900, 4000, len(fish))
+    fish["total_escape"] = fish.return_year * 7 % 50 * 40 + 1000
+    return fish.assign(total_returns=fish.groupby("return_year").recruit_abundance.transform("sum"))
+
+
+def test_rows_by_year_of_return_and_two_ages_make_a_brood_table(saved):
+    fish = by_both_years()
+    data = read_input(saved(fish))
+    recruits = fish.groupby("brood_year").recruit_abundance.sum().loc[2001:2009]
+    assert data.broods.recruits.to_dict() == recruits.to_dict()
+    assert data.escapement.to_dict() == fish.groupby("return_year").total_escape.max().to_dict()
+
+
+def test_an_exclusion_of_one_age_is_noticed_for_its_brood(saved):
+    fish = by_both_years()
+    is_bad = (fish.brood_year == 2004) & (fish.total_age == 3)
+    data = read_input(saved(fish.assign(advice=np.where(is_bad, "Exclude: flood", "Include"))))
+    assert any('"Exclude: flood" in 2004, but' in notice for notice in data.notices)
+
+
+@pytest.mark.parametrize(
+    ("header", "usual", "mark"), [("use", "Y", "N"), ("Include", True, False), ("exclude", 0, 1)]
+)
+def test_rows_marked_in_any_way_are_noticed(saved, header, usual, mark):
+    data = read_input(saved(TIDY[:10].assign(**{header: [usual] * 9 + [mark]})))
+    assert any("in 2010, but those rows are used" in notice for notice in data.notices)
+
+
+def test_catches_that_would_check_the_harvest_rate_are_named(saved):
+    path = saved(TIDY[:10].drop(columns="recruits").assign(june_catch=900, july_catch=5000))
+    assert any("harvest=june_catch+july_catch" in each for each in read_input(path).notices)
+
+
+def test_a_run_given_only_by_age_is_asked_about(saved):
+    ages = {"run age 4": TIDY.spawners + 500, "run age 5": TIDY.recruits}
+    path = saved(TIDY.drop(columns="recruits").assign(**ages)[:10])
+    with pytest.raises(InputError, match="--column run=ages"):
+        read_input(path)
+    harvest = read_input(path, columns={"run": "ages"}).counts.harvest
+    assert harvest.tolist() == (TIDY.recruits[:10] + 500).tolist()

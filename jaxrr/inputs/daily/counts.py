@@ -18,6 +18,8 @@ COUNT_WORDS = frozenset(
     | {"weir", "tower", "sonar", "escapement", "esc", "estimate", "salmon", "adult", "adults"}
 )
 _DASHES = ("-", "–", "—")
+_FEWEST_GAPS = 5
+_NEW_YEAR_DAYS, _NEW_YEAR_SHARE = 15, 0.01  # of the passage, on each side of New Year
 _LONGEST_RISE = 14  # days; daily counts that never fall in so many are running totals
 
 
@@ -64,6 +66,8 @@ def as_daily(table: Table, frame: pd.DataFrame, cumulative: bool | None) -> pd.D
                 "be running totals. Give --values cumulative or --values daily."
             )
     if not cumulative:
+        _notice_no_zeros(table, frame)
+        _notice_a_cut_run(table, frame)
         return frame
     table.findings.notice(f"{table.place()}: each day's count is the rise in the running total.")
     seasons = []
@@ -72,3 +76,28 @@ def as_daily(table: Table, frame: pd.DataFrame, cumulative: bool | None) -> pd.D
         daily = pd.DataFrame({"date": totals.index.date, "passage": np.diff(totals, prepend=0.0)})
         seasons.append(daily.assign(**rows[keys].iloc[0]))
     return pd.concat(seasons) if seasons else frame
+
+
+def _notice_no_zeros(table: Table, frame: pd.DataFrame) -> None:
+    """Some databases leave a day without fish blank, and filling it would make fish up."""
+    counted = frame.dropna(subset="passage")
+    if (counted["passage"] == 0).any() or (counted["passage"] == 1).sum() < _FEWEST_GAPS:
+        return
+    seasons = [set(days) for _, days in counted.groupby("year")["date"]]
+    if sum((max(days) - min(days)).days + 1 - len(days) for days in seasons) >= _FEWEST_GAPS:
+        table.findings.notice(
+            f"{table.place()}: some days have 1 fish and some no count, but none has 0. If no "
+            "count means no fish, give --fill zero."
+        )
+
+
+def _notice_a_cut_run(table: Table, frame: pd.DataFrame) -> None:
+    """Counts that go on all year have no off-season to show where a winter run ends."""
+    days, fish = pd.to_datetime(frame["date"]).dt, frame["passage"].clip(lower=0)
+    ends = (days.day_of_year <= _NEW_YEAR_DAYS, days.day_of_year > 365 - _NEW_YEAR_DAYS)
+    is_busy = all(fish[end].sum() > _NEW_YEAR_SHARE * fish.sum() for end in ends)
+    if is_busy and (days.year == frame["year"]).all():
+        table.findings.notice(
+            f"{table.place()}: fish pass at New Year, so a calendar year holds parts of two runs. "
+            "To total by run, give each row's year in a column named season."
+        )

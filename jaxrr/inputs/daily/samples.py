@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxrr.errors import InputError
 from jaxrr.inputs import plain
+from jaxrr.inputs.age_columns import FRESHWATER_AGE_NAMES, OCEAN_AGE_NAMES
 from jaxrr.inputs.daily import dated
 from jaxrr.inputs.headers import words
 from jaxrr.inputs.plain import PlainTable
@@ -23,9 +24,6 @@ _NOT_A_SPECIES = re.compile(
 )
 _SEXES = {"m": "male", "male": "male", "f": "female", "female": "female"}
 _UNKNOWN_SEXES = ("", "u", "unk", "unknown", "?")
-_FRESHWATER = ("freshwater", "fresh", "fw", "f", "river")
-_OCEAN = ("ocean", "saltwater", "salt", "sw", "marine", "mar", "sea", "o", "oc")
-_AGE_FORMS = ("{}", "{} age", "age {}", "{} water age", "{} years")
 # The columns that tell one population's samples from another's.
 _SPECIES_NAMES = ("species", "species name", "spp", "sp")
 _SITE_NAMES = ("stock", "river", "site", "location", "system", "stream", "project")
@@ -120,12 +118,7 @@ def _keep(table: Table, names: tuple[str, ...], wanted: list[str], option: str) 
 
 def _ages(table: Table) -> tuple[Column | None, list[str]]:
     """A column to cite, and each fish's age: blank if it, or either part of it, is unknown."""
-    fresh, ocean = (
-        table.find(
-            *(form.format(name) for name in names for form in _AGE_FORMS if len(name + form) > 3)
-        )
-        for names in (_FRESHWATER, _OCEAN)
-    )
+    fresh, ocean = table.find(*FRESHWATER_AGE_NAMES), table.find(*OCEAN_AGE_NAMES)
     if fresh and ocean and not table.find("age"):
         table.took("freshwater and ocean age", fresh, ocean)
         parts = (

@@ -4,6 +4,7 @@ from jaxrr.inputs.roles.arithmetic import Arithmetic, agreement
 from jaxrr.inputs.roles.settling import find_roles
 from jaxrr.inputs.roles.sorting import FISH, NONE, Roles, find_columns
 from jaxrr.inputs.roles.unused import (
+    notice_fisheries,
     notice_flags,
     refuse_a_stray_age,
     refuse_a_weaker_method,
@@ -18,6 +19,7 @@ __all__ = [
     "agreement",
     "find_columns",
     "find_roles",
+    "notice_fisheries",
     "notice_flags",
     "refuse_a_stray_age",
     "refuse_a_weaker_method",

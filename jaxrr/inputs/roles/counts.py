@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from jaxrr.errors import InputError
-from jaxrr.inputs.headers import Match
+from jaxrr.inputs.headers import Match, mentions, owner
 from jaxrr.inputs.request import answer
 from jaxrr.inputs.roles.arithmetic import agreement, as_share
 from jaxrr.inputs.roles.evidence import Evidence
@@ -19,9 +19,24 @@ def counts_by_header(evidence: Evidence) -> None:
     for role in filter(evidence.roles.is_open, FISH):
         found = evidence.rivals(role)
         if len(found) == 1 and evidence.roles.free[found[0]].match < Match.PARTIAL:
+            if role == "escapement":
+                _refuse_another_owner(evidence, found[0])
             evidence.roles.take(role, found[0])
         elif len(found) > 2:
             _whole_among_parts(evidence, role, found)
+
+
+def _refuse_another_owner(evidence: Evidence, column: Column) -> None:
+    """`Alder Spawners` is not the whole beside `Fry Creek Spawners`, though fry are no adults."""
+    roles, own = evidence.roles, set(owner(column.header))
+    others = [
+        other
+        for other in roles.free
+        if mentions(other.header, "escapement") and evidence.sums.has_values(other)
+        if (theirs := set(owner(other.header))) and not own <= theirs and not theirs <= own
+    ]
+    if others and roles.free[column].match == Match.OWNED:
+        raise evidence.which("escapement", [column, *others])
 
 
 def _whole_among_parts(evidence: Evidence, role: str, found: list[Column]) -> None:

@@ -8,20 +8,21 @@ import numpy as np
 
 from jaxrr.errors import InputError
 from jaxrr.inputs.age_columns import OCEAN_AGES
+from jaxrr.inputs.flags import marks_out
 from jaxrr.inputs.headers import meaning, mentions, words
 from jaxrr.inputs.request import answer
 from jaxrr.inputs.roles.arithmetic import Arithmetic, agreement
 from jaxrr.inputs.roles.sorting import NONE, ROLE_HELP, SUM_OF_AGES, Roles
 from jaxrr.salmon.seasons import MUCH_FILLED
-from jaxrr.tables.findings import listed, spans
-from jaxrr.tables.numbers import is_missing
+from jaxrr.tables.findings import listed, quoted, spans
+from jaxrr.tables.grid import as_text
+from jaxrr.tables.numbers import is_missing, is_number
 from jaxrr.tables.reader import Column
 
 _MOST_OFFERED = 6
 _MAY_BE_AN_AGE = re.compile(
     r"\d[.,]\d|#|\b(ages?|jacks?|grilse|msw|others?|un(known|aged)|inf)\b|^\W*\d", re.I
 )
-_FLAG_WORDS = frozenset({"use", "flag", "useflag", "include"})
 # These are other counts of the spawners, and so no better as recruits or as harvest.
 _SURVEY_WORDS = frozenset(
     {"count", "counted", "filled", "survey", "aerial", "foot", "peak", "weir", "tower", "sonar"}
@@ -90,6 +91,10 @@ def refuse_a_weaker_method(roles: Roles, *, has_run: bool, has_one_age: bool) ->
         and roles.is_open("harvest")
         and roles.is_open("run")
     ):
+        aged = sums.total(age.column for age in roles.ages)
+        if (aged >= escapement).sum() > (aged < escapement).sum():
+            doubt = "these ages may add up to the run, which would allow a brood table."
+            raise roles.question(roles.ages[0].column, doubt, f"run={SUM_OF_AGES}", f"run={NONE}")
         _ask(roles, "run", [c for c in roles.candidates("run") if sums.has_values(c)])
         fisheries = [c for c in roles.candidates("harvest") if sums.has_values(c)]
         _ask(
@@ -150,6 +155,18 @@ def _ask(roles: Roles, role: str, likely: list[Column], *, also_summed: bool = F
     raise roles.question(likely[0], doubt, *offered, f"{role}={NONE}")
 
 
+def notice_fisheries(roles: Roles) -> None:
+    """The percentile method is unsafe at a high harvest rate, which unused catches would show."""
+    sums = Arithmetic(roles.table)
+    fisheries = [column for column in roles.candidates("harvest") if sums.has_values(column)]
+    if fisheries and roles.is_open("harvest") and roles.is_open("run"):
+        roles.table.findings.notice(
+            f"{roles.table.place()}: the harvest rate is not checked. If the whole harvest is "
+            f"{' + '.join(c.title for c in fisheries)}, give --column "
+            f"{answer('harvest', *fisheries)}."
+        )
+
+
 def refuse_a_stray_age(roles: Roles) -> None:
     """With no total to check the sum by, an age with a damaged header would be lost unseen."""
     sums, ages = Arithmetic(roles.table), [age.column for age in roles.brood_ages]
@@ -179,13 +196,15 @@ def notice_flags(roles: Roles, years: range) -> None:
     sums = Arithmetic(roles.table)
     fish = [sums[roles.named[role]] for role in ("escapement", "recruits") if role in roles.named]
     counted = ~np.isnan(np.sum(fish, axis=0)) & np.isin(sums.years, years)
-    for column in roles.free:
-        values = sums[column]
-        is_flag = _FLAG_WORDS.issuperset(words(column.header)) and not (values > 1).any()
+    for column in roles.table.columns:
+        cells = roles.table.cells(column)
         if column.is_named("share_filled"):
-            marked, said = counted & (values > MUCH_FILLED), f"over {MUCH_FILLED:.0%}"
+            marked, said = counted & (sums[column] > MUCH_FILLED), f"over {MUCH_FILLED:.0%}"
         else:
-            marked, said = counted & (values == 0) & bool(column.header and is_flag), "0"
+            marked = counted & np.array([marks_out(column, cell) for cell in cells], dtype=bool)
+            marked &= not (sums[column] > 1).any()
+            first = cells[marked.argmax()]
+            said = as_text(first) if is_number(first) else quoted(first)
         if marked.any():
             roles.table.findings.notice(
                 f"{roles.table.place(column=column)}: this is {said} in "

@@ -8,7 +8,7 @@ from jaxrr.inputs.headers import meaning
 from jaxrr.inputs.request import ROW_ROLES, Request
 from jaxrr.inputs.roles import FISH, NONE
 from jaxrr.inputs.shapes import MAX_AGE
-from jaxrr.inputs.stocks import layouts
+from jaxrr.inputs.stocks import layouts, long_rows
 from jaxrr.inputs.stocks.by_column import split_columns
 from jaxrr.inputs.stocks.by_row import Stock, split_lines, split_stocks
 from jaxrr.tables.findings import Reading, quoted
@@ -90,10 +90,10 @@ def _is_by_day(tables: TableSet, sheet: str) -> bool:
 def _stocks_of(table: Table, request: Request) -> list[Stock]:
     years = [parse_year(cell) for cell in table.cells(table.key_column)]
     named, header = request.columns.values(), request.header("stock")
-    if long := layouts.long_column(table, named):
-        keys = list(zip(years, table.cells(long), strict=True))
-        found = split_stocks(table, keys, header, ignoring=[long])
-        stocks = [layouts.spread(stock, long) for stock in found]
+    if long := long_rows.long_columns(table, named):
+        keys = list(zip(years, *map(table.cells, long), strict=True))
+        found = split_stocks(table, keys, header, ignoring=long)
+        stocks = [long_rows.spread(stock, long) for stock in found]
     else:
         stocks = split_stocks(table, years, header)
         n_years = sum(len({years[row] for row in stock.rows}) for stock in stocks)
