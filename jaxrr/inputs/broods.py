@@ -45,7 +45,10 @@ def read_broods(
     complete = wanted & ~np.isnan(spawners + recruits) & ~unfinished
     if not complete.any():
         source.findings.raise_problems()
-        raise InputError(f"{source.place()}: no row has both spawners and recruits.")
+        raise InputError(
+            f"{source.place()}: no row has both spawners and recruits. For escapement alone, give "
+            "--column recruits=none."
+        )
     missing = wanted & ~complete & ~unfinished
     source.notice(missing, "spawners or recruits are missing for {years}; left out.")
     _notice_a_final_collapse(source, recruits, spawners, complete)

@@ -218,3 +218,24 @@ def test_a_run_given_only_by_age_is_asked_about(saved):
         read_input(path)
     harvest = read_input(path, columns={"run": "ages"}).counts.harvest
     assert harvest.tolist() == (TIDY.recruits[:10] + 500).tolist()
+
+
+@pytest.mark.parametrize("total", [{}, {"Total Return": lambda rows: rows.spawners + 90}])
+def test_the_natural_part_of_a_run_is_not_taken_for_recruits(saved, total):
+    natural = (TIDY.spawners * np.linspace(0.6, 0.9, 20)).round()
+    rows = pd.DataFrame({"year": range(2001, 2021), "spawners": TIDY.spawners})
+    path = saved(rows.assign(**total, **{"Natural Returns": natural}))
+    with pytest.raises(InputError, match=r"own year's escapement.* Give --column recruits=none"):
+        read_input(path)
+    assert read_input(path, columns={"recruits": "none"}).kind == "escapement"
+
+
+def test_counts_by_month_and_day_are_sent_to_their_command(saved):
+    days = pd.DataFrame({"year": 2020, "month": 7, "day": range(1, 21), "count": TIDY.spawners})
+    with pytest.raises(InputError, match="jaxrr sonar"):
+        read_input(saved(days))
+
+
+def test_wild_spawners_standing_in_for_an_empty_total_are_noticed(saved):
+    data = read_input(saved(two_rivers("wild_spawn", "tot_spawn").assign(tot_spawn=np.nan)))
+    assert any('empty, so "wild_spawn" is used' in notice for notice in data.notices)

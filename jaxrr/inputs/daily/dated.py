@@ -36,8 +36,11 @@ def open_dated(source: str | Path, options: ReadOptions | None, header: str | No
 
 
 def _day_columns(table: Table) -> list[Column]:
-    if not table.key_column.is_named(*YEAR_NAMES):
-        return []
+    return day_columns(table) if table.key_column.is_named(*YEAR_NAMES) else []
+
+
+def day_columns(table: Table) -> list[Column]:
+    """A day of the year, or a month and a day."""
     if day_of_year := table.find(*_DAY_OF_YEAR):
         return [day_of_year]
     month, day = table.find("month", "mon", "mo"), table.find("day", "dom")

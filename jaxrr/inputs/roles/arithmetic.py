@@ -19,8 +19,10 @@ _FEWEST_ROWS = 3
 _USUAL_AGES = range(2, 7)
 # What a correlation needs to count as evidence. Chance gives one of about 1/√n.
 _FEWEST_PAIRS, _STANDARD_ERRORS, _CLEARLY_CLOSER = 15, 3, 0.05
+_FEWEST_MIRRORED, _MIRRORED = 6, 0.8
 _ALIKE = 2  # the largest of several estimates over the smallest
 _ROUNDED_RATE = 0.03  # the error left in a count by a rate or a share given to two figures
+MIRRORS = "this follows its own year's escapement, as a run does, but may be a brood's recruits."
 
 
 @dataclass(frozen=True)
@@ -143,16 +145,11 @@ class Arithmetic:
 
         A run holds its own year's escapement, and so follows that best. Empty if they may.
         """
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ln_values, ln_escapement = np.log(values), np.log(escapement)
-            found = []
-            for lag in _USUAL_AGES:
-                series = np.array([ln_values, ln_escapement, self.later(ln_escapement, lag)])
-                series = series[:, np.isfinite(series).all(axis=0)]
-                if (n := series.shape[1]) >= _FEWEST_PAIRS:
-                    _, own, later = np.corrcoef(series)[0]
-                    if later > max(own + _CLEARLY_CLOSER, _STANDARD_ERRORS / np.sqrt(n)):
-                        found.append((later, own, lag))
+        found = [
+            (later, own, lag)
+            for lag, n, own, later in self._correlations(values, escapement, _FEWEST_PAIRS)
+            if later > max(own + _CLEARLY_CLOSER, _STANDARD_ERRORS / np.sqrt(n))
+        ]
         if not found:
             return ""
         later, own, lag = max(found)
@@ -160,6 +157,28 @@ class Arithmetic:
             f"follows the escapement {lag} years later more closely than its own year's: "
             f"r = {later:.2f} against {own:.2f}"
         )
+
+    def mirrors(self, values: np.ndarray, escapement: np.ndarray) -> bool:
+        """Whether values rise and fall with their own year's escapement, and with no later one."""
+        found = self._correlations(values, escapement, _FEWEST_MIRRORED)
+        return bool(found) and all(
+            own > max(_MIRRORED, later + _CLEARLY_CLOSER) for _, _, own, later in found
+        )
+
+    def _correlations(
+        self, values: np.ndarray, escapement: np.ndarray, fewest: int
+    ) -> list[tuple[int, int, float, float]]:
+        """Each lag, its pairs, and the logs' correlation with the own and the later escapement."""
+        found = []
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ln_values, ln_escapement = np.log(values), np.log(escapement)
+            for lag in _USUAL_AGES:
+                series = np.array([ln_values, ln_escapement, self.later(ln_escapement, lag)])
+                series = series[:, np.isfinite(series).all(axis=0)]
+                if (n := series.shape[1]) >= fewest:
+                    _, own, later = np.corrcoef(series)[0]
+                    found.append((lag, n, own, later))
+        return found
 
     def ends_early(self, values: np.ndarray, escapement: np.ndarray) -> bool:
         """Whether values stop years before the escapements do, as recruits must."""

@@ -21,6 +21,7 @@ def counts_by_header(evidence: Evidence) -> None:
         if len(found) == 1 and evidence.roles.free[found[0]].match < Match.PARTIAL:
             if role == "escapement":
                 _refuse_another_owner(evidence, found[0])
+                _notice_an_empty_whole(evidence, found[0])
             evidence.roles.take(role, found[0])
         elif len(found) > 2:
             _whole_among_parts(evidence, role, found)
@@ -37,6 +38,15 @@ def _refuse_another_owner(evidence: Evidence, column: Column) -> None:
     ]
     if others and roles.free[column].match == Match.OWNED:
         raise evidence.which("escapement", [column, *others])
+
+
+def _notice_an_empty_whole(evidence: Evidence, column: Column) -> None:
+    roles = evidence.roles
+    surest = roles.candidates("escapement")[0]
+    if roles.free[surest].match < roles.free[column].match:
+        roles.table.findings.notice(
+            f"{roles.table.place(column=surest)}: this is empty, so {column.title} is used."
+        )
 
 
 def _whole_among_parts(evidence: Evidence, role: str, found: list[Column]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrr.inputs.headers import Match
 from jaxrr.inputs.request import answer
-from jaxrr.inputs.roles.arithmetic import Agreement, agreement
+from jaxrr.inputs.roles.arithmetic import MIRRORS, Agreement, agreement
 from jaxrr.inputs.roles.evidence import Evidence
 from jaxrr.inputs.roles.sorting import NONE, SUM_OF_AGES
 from jaxrr.inputs.rules import MIN_BROODS
@@ -56,12 +56,16 @@ def _run_or_recruits(evidence: Evidence, column: Column) -> None:
     can_be_run = roles.is_open("run")
     if not can_be_run and roles.ages and not roles.by_brood:
         return  # the run and its ages need no recruits
-    if evidence.as_run(column, _NEARLY):
+    # The natural part of a run is below all the spawners, as poor broods are.
+    is_mirror = not roles.by_brood and evidence.sums.mirrors(values, evidence.values("escapement"))
+    if is_mirror or evidence.as_run(column, _NEARLY):
         how = ""
     else:
         how = evidence.as_not_the_run(values) or "beside a brood year" * roles.by_brood
     if not how:
         other = answer("run", column) if can_be_run else f"recruits={NONE}"
+        if is_mirror and evidence.sums.falls_short(values, evidence.values("escapement")):
+            raise roles.question(column, MIRRORS, f"recruits={NONE}", answer("recruits", column))
         raise roles.question(column, _RUN_OR_RECRUITS, answer("recruits", column), other)
     roles.take("recruits", column, how)
 

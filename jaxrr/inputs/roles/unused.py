@@ -11,7 +11,7 @@ from jaxrr.inputs.age_columns import OCEAN_AGES
 from jaxrr.inputs.flags import marks_out
 from jaxrr.inputs.headers import meaning, mentions, words
 from jaxrr.inputs.request import answer
-from jaxrr.inputs.roles.arithmetic import Arithmetic, agreement
+from jaxrr.inputs.roles.arithmetic import MIRRORS, Arithmetic, agreement
 from jaxrr.inputs.roles.sorting import NONE, ROLE_HELP, SUM_OF_AGES, Roles
 from jaxrr.salmon.seasons import MUCH_FILLED
 from jaxrr.tables.findings import listed, quoted, spans
@@ -84,6 +84,9 @@ def refuse_a_weaker_method(roles: Roles, *, has_run: bool, has_one_age: bool) ->
         likely += [c for c in unknown if roles.by_brood or sums.ends_early(sums[c], escapement)]
         if roles.by_brood and not likely:
             raise _no_recruits(roles, has_run)
+        if likely and not roles.by_brood and sums.mirrors(sums[likely[0]], escapement):
+            as_recruits = answer("recruits", likely[0])
+            raise roles.question(likely[0], MIRRORS, f"recruits={NONE}", as_recruits)
         _ask(roles, "recruits", likely)
     if (
         (roles.ages or has_one_age)

@@ -6,6 +6,7 @@ import re
 from dataclasses import replace
 
 from jaxrr.errors import InputError
+from jaxrr.inputs.daily.dated import day_columns
 from jaxrr.tables.findings import Findings, Reading
 from jaxrr.tables.grid import Cell, Grid, ReadOptions, as_text, simplify
 from jaxrr.tables.keys import Key, date_key, parse_year
@@ -87,6 +88,9 @@ def has_numbers(table: Table, column: Column) -> bool:
 def refuse_daily_counts(table: Table, n_years: int) -> None:
     """Many dates to each year call for the command that totals them."""
     key = date_key()
+    for column in day_columns(table)[-1:] if len(table) >= _FEWEST_DAYS * n_years else ():
+        if len(set(table.cells(column))) > _FEWEST_DAYS:
+            raise daily_counts_error(table.place(column=column))
     for column in (table.key_column, *table.columns):
         if column.is_named(*key.names) or simplify(column.header).endswith(key.endings):
             days = {cell for cell in table.cells(column) if key.accepts(cell)}
