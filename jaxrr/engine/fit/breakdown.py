@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
+from jaxrr.engine.compile.tiers import Tier
 from jaxrr.engine.fit.result import Request
 from jaxrr.engine.fit.solve import Solution, Solver
 from jaxrr.engine.laplace.discovery import marginal_of
@@ -25,7 +26,8 @@ def past_breakdown(solver: Solver, solution: Solution, request: Request) -> Solu
         grid = widened(solver.grid, given, settings.phase > 0, spec.settings.start, broken)
         if grid is None:
             break
-        solver.grid = grid
+        # Each node is a whole Laplace approximation, which repays compiling at once.
+        solver.grid, solver.tier = grid, max(solver.tier, Tier.COMPILED)
         again = spec.in_last_phase(settings, broken.values)
         found = solver.solve(again, max_evaluations=_MOST_EVALUATIONS)
         quadrature, spent = found.marginal, spent + found.evaluations

@@ -50,11 +50,11 @@ def _finite(found: Evidence) -> Finding:
     broken = [name for name, value in found.terms.items() if not np.isfinite(value)]
     if broken == ["laplace"]:
         assert found.solution and found.solution.marginal
-        names = spec.layout.listing(found.solution.marginal.loosest(found.solution.mode))
+        loosest = spec.layout.listing(found.solution.marginal.loosest(found.solution.mode))
         return FAILED, (
             "The random effects have no single optimum at the starting values. Give each a proper "
             "density in the likelihood, or fix it, and try other starts for their SDs."
-            + (f" The least determined: {names}." if names else "")
+            + (f" The least determined: {loosest}." if loosest else "")
         )
     if broken:
         gaps = [name for name, array in spec.named_data.items() if np.isnan(array).any()]
