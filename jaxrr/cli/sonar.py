@@ -58,7 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="say which column of COUNTS is the date, the count or the stock",
     )
     add_stock_argument(parser)
-    parser.add_argument("--pool", action="store_true", help="add up all that answer to --stock")
+    pool = "add up all that answer to --stock, and the rows of each day"
+    parser.add_argument("--pool", action="store_true", help=pool)
     parser.add_argument("--level", type=float, default=0.9, help="of intervals (default: 0.9)")
     shared.add_file_arguments(parser, dates=True)
     shared.add_out_argument(parser)
