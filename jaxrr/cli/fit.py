@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 from typing import TYPE_CHECKING
 
 from jaxrr.cli.common import add_out_argument, print_table, save_tables
@@ -14,6 +15,7 @@ from jaxrr.cli.model_options import (
     print_checks,
     print_faults,
 )
+from jaxrr.salmon.amounts import amount
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,10 +53,18 @@ def run(args: argparse.Namespace) -> int:
     if chosen.has_curve:
         curve = "mean curve (bias-corrected)" if args.bias_correction else "median curve"
         print(f"\nReference points are exact, for the {curve}.")
+        _print_interval(result)
     print_checks(checks)
     facts = {"model": chosen.description, "notices": chosen.notices, "aic": result.aic}
     save_tables(args, "fit", tables, chosen.sources, None, trusted=result.trusted, **facts)
     return int(not result.trusted)
+
+
+def _print_interval(result: Fit) -> None:
+    lower, upper = result.interval("s_msy")
+    if result.trusted and lower > 0:
+        span = f"to {amount(upper)}" if math.isfinite(upper) else "or more"
+        print(f"The 95% interval for s_msy is {amount(lower)} {span}.")
 
 
 def _checks(chosen: Chosen, result: Fit) -> pd.DataFrame:

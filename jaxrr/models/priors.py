@@ -34,8 +34,3 @@ class RickerModel(Model):
                 raise InputError("A flat prior on s_max has no posterior. Give a lognormal one.")
             given["beta"] = PriorOnSMax(given.pop("s_max"))
         return super().with_priors(given)
-
-
-def model_class(curve: str) -> type[Model]:
-    """A Beverton-Holt curve has no peak, and so no S_max."""
-    return RickerModel if curve == "ricker" else Model

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 import jaxrr
 from jaxrr.cli.main import main
 from jaxrr.engine.model.evaluator import Evaluator
+from jaxrr.engine.model.intervals import IntervalRule
 from jaxrr.models.single_stock.state_space import pooled_ages
 
 SPEEL = {"escapement": "w", "cv_escapement": "cv.w", "harvest": "h.b", "cv_harvest": "cv.hb"}
@@ -40,6 +41,32 @@ def test_the_ricker_fit_and_posterior_are_the_regressions(broods):
     row = jaxrr.sample(fit).summary.loc["beta"]
     expected = beta.isf(beta.sf(0) * np.array([0.975, 0.5, 0.025]))
     assert row[["q2.5", "median", "q97.5"]].tolist() == approx(expected, abs=0.15 * line.stderr)
+
+
+@pytest.mark.parametrize("level", [0.5, 0.95, 1 - 1e-9])
+def test_the_ricker_intervals_are_the_regressions(broods, level):
+    table = broods.broods.dropna(subset=["spawners", "recruits"])
+    line = stats.linregress(table.spawners, np.log(table.recruits / table.spawners))
+    fit = jaxrr.fit(jaxrr.spawner_recruit_model(broods, pad_to=60))
+    low, high = stats.t(len(table) - 2, -line.slope, line.stderr).interval(level)
+    assert fit.interval("beta", level) == approx((low, high), rel=1e-4)
+    assert fit.interval("s_max", level) == approx((1 / high, 1 / low if low > 0 else np.inf), 1e-4)
+
+
+def test_a_study_scores_the_interval_that_a_fit_reports(broods):
+    fit = jaxrr.fit(jaxrr.spawner_recruit_model(broods))
+    study = jaxrr.simulation_study(fit, 30, "ln_alpha", level=0.5)
+    refits = (jaxrr.fit(each.model) for each in jaxrr.simulate(fit, 30))
+    lower, upper = np.transpose([each.interval("ln_alpha", 0.5) for each in refits])
+    covered = (lower <= fit.estimate("ln_alpha")) & (fit.estimate("ln_alpha") <= upper)
+    assert study.summary.interval_coverage["ln_alpha"] == approx(np.nanmean(covered))
+    assert set(study.batch.estimates.name) == {"ln_alpha"}
+
+
+def test_a_spread_that_is_less_well_known_widens_an_interval():
+    rule = IntervalRule("natural", observations=40, coefficients=2)
+    reach = [rule.limits(0.0, 1.0, 0.95, cv)[1] for cv in (np.nan, (2 * 30) ** -0.5, 5.0)]
+    assert reach == approx([stats.t(n - 2).isf(0.025) * (n / (n - 2)) ** 0.5 for n in (40, 30, 20)])
 
 
 @pytest.mark.parametrize(

@@ -74,6 +74,14 @@ class Batch:
             }
         )
 
+    def _without(self, names: set[str]) -> Batch:
+        def rest(outcome: Outcome) -> Outcome:
+            kept = [i for i, name in enumerate(outcome.names) if name not in names]
+            left = [outcome.names[i] for i in kept]
+            return outcome._replace(names=left, values=outcome.values[:, kept])
+
+        return Batch(self._labels, [*map(rest, self._outcomes)]) if names else self
+
     def _index(self) -> pd.Index:
         return pd.Index(self._labels, name="fit", tupleize_cols=False)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from jaxrr.engine.batch.run import Batch, Counted, fit_many
 from jaxrr.engine.fit.checks import FAILED
 from jaxrr.engine.fit.result import Fit, labelled
 from jaxrr.engine.model.evaluator import Evaluator
+from jaxrr.engine.model.intervals import IntervalRule, check_level
 from jaxrr.engine.model.mistakes import explaining_mistakes
 from jaxrr.engine.model.model import Model
 from jaxrr.engine.model.objective import Values
@@ -73,7 +73,8 @@ class SimulationStudy:
         replicates: `fit`, `name`, `estimate`, `sd`, `truth`, `converged` and `trusted`.
         summary: For each name: how many replicates were `used` and how many `left_out` for want of
             a trusted estimate with an SD; the mean `truth`; `bias`; `median_relative_bias`;
-            `rmse`; and the `coverage` of estimate ± z·SD with its Monte Carlo error, `coverage_se`.
+            `rmse`; the `coverage` of estimate ± z·SD with its Monte Carlo error, `coverage_se`;
+            and `interval_coverage`, that of `Fit.interval`.
         fault: Empty, unless the fit that the data were drawn from is not trusted.
     """
 
@@ -97,11 +98,12 @@ def simulation_study(
     **batch: Any,
 ) -> SimulationStudy:
     """Refit `n` simulated data sets, each from its own starts. Other arguments go to `fit_many`."""
-    if not 0 < level < 1:
-        raise InputError(f"A level lies between 0 and 1, such as 0.95; got {level}.")
+    check_level(level)
     layout = fit.model.spec.quantities
     rows = pd.unique(layout.find_all(names))
     elements = [layout.names[row] for row in rows]
+    rules = {name: fit.model._interval_rule(name) for name in elements}
+    spreads = {rule.spread for rule in rules.values() if rule.spread} - {*elements}
     truths: list[np.ndarray] = []
 
     def models() -> Iterator[Model]:
@@ -110,23 +112,33 @@ def simulation_study(
             yield each.model
 
     simulations = simulate(fit, n, seed=seed)
-    result = fit_many(Counted(models(), n), keep=elements, **batch)
+    result = fit_many(Counted(models(), n), keep=[*elements, *sorted(spreads)], **batch)
+    kept = result.estimates.set_index(["name", "fit"]).sort_index()
+    cvs, result = kept.sd / kept.estimate, result._without(spreads)
     every = pd.MultiIndex.from_product([range(n), elements], names=["fit", "name"])
     table = result.estimates.set_index(["fit", "name"]).reindex(every).reset_index()
     table["truth"] = np.concatenate(truths)
     table["converged"] = result.fits.converged.to_numpy().repeat(len(elements))
     table["trusted"] = (result.fits.status != FAILED).to_numpy().repeat(len(elements))
-    z = NormalDist().inv_cdf((1 + level) / 2)
-    summary = {name: _summarise(part, z) for name, part in table.groupby("name", sort=False)}
+    summary = {
+        name: _summarise(part, rules[str(name)], cvs, level)
+        for name, part in table.groupby("name", sort=False)
+    }
     by_name = pd.DataFrame.from_dict(summary, orient="index").rename_axis("name")
     inherited = fit.optimum.inherited()
     return SimulationStudy(result, table, by_name, inherited.message if inherited else "")
 
 
-def _summarise(replicates: pd.DataFrame, z: float) -> dict[str, float]:
+def _summarise(
+    replicates: pd.DataFrame, rule: IntervalRule, cvs: pd.Series, level: float
+) -> dict[str, float]:
     used = replicates[replicates.trusted].dropna()
     error = used.estimate - used.truth
-    coverage = (error.abs() <= z * used.sd).mean()
+    cv = cvs[rule.spread].reindex(used.fit) if rule.spread and len(used) else np.nan
+    coverage, interval_coverage = (
+        used.truth.between(*each.limits(used.estimate, used.sd, level, np.asarray(cv))).mean()
+        for each in (IntervalRule(), rule)
+    )
     return {
         "used": len(used),
         "left_out": len(replicates) - len(used),
@@ -136,4 +148,5 @@ def _summarise(replicates: pd.DataFrame, z: float) -> dict[str, float]:
         "rmse": np.sqrt((error**2).mean()),
         "coverage": coverage,
         "coverage_se": np.sqrt(coverage * (1 - coverage) / max(len(used), 1)),
+        "interval_coverage": interval_coverage,
     }

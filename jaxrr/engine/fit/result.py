@@ -168,6 +168,17 @@ class Fit:
         """The delta-method SD, in the same form as `estimate`."""
         return labelled(self.model.spec.quantities, self.optimum.sds, name)
 
+    def interval(self, name: str, level: float = 0.95) -> tuple[Any, Any]:
+        """Lower and upper confidence limits, each in the same form as `estimate`.
+
+        They are the estimate ± z·SD, except for the curve and the reference escapements of the
+        single-stock models, which allow for skew and few broods. `profile` assumes less.
+        """
+        rule, layout = self.model._interval_rule(name), self.model.spec.quantities
+        cv = self.sd(rule.spread) / self.estimate(rule.spread) if rule.spread else np.nan
+        lower, upper = rule.limits(self.optimum.values, self.optimum.sds, level, cv)
+        return labelled(layout, lower, name), labelled(layout, upper, name)
+
     def bias_corrected(self, name: str) -> Any:
         """The mean over the random effects, given the data, in the same form as `estimate`.
 

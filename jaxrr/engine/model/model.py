@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from jaxrr.engine.compile.program import Data
 from jaxrr.engine.model.data import as_data, check_labels, check_shapes, exactly_as, labels_of
+from jaxrr.engine.model.intervals import IntervalRule
 from jaxrr.engine.model.likelihood import Form, Likelihood
 from jaxrr.engine.model.mistakes import explaining_mistakes
 from jaxrr.engine.model.objective import Values
@@ -126,6 +127,10 @@ class Model:
         model = object.__new__(type(self))
         model.__dict__.update(self.__dict__)
         return model
+
+    def _interval_rule(self, name: str) -> IntervalRule:
+        """For a subclass that knows better limits than the estimate ± z·SD."""
+        return IntervalRule()
 
     @property
     def start(self) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ import jaxrr.models.single_stock.productivity as shared
 from jaxrr import Model, Objective
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import SpawnerRecruitData
-from jaxrr.models.priors import model_class
+from jaxrr.models.single_stock.intervals import model_class
 from jaxrr.models.single_stock.padding import padded_labels
 from jaxrr.salmon.generations import generations
 

@@ -20,8 +20,8 @@ from jaxrr import Model, Objective, Parameter, SamplerHints
 from jaxrr.densities import normal, sd_from_cv
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import COUNTS, RunData
-from jaxrr.models.priors import model_class
 from jaxrr.models.rough import hold_uninformed
+from jaxrr.models.single_stock.intervals import model_class
 from jaxrr.models.single_stock.padding import padded_labels
 from jaxrr.salmon.generations import generation_time
 from jaxrr.salmon.likelihoods import age_composition_nll, dirichlet_nll, lognormal_nll

@@ -159,6 +159,9 @@ def test_a_simulation_study_finds_known_bias_and_coverage():
     summary = jaxrr.simulation_study(fit, 1500, ["b", "sd"]).summary
     # The estimated variance is short by 18/20, so z·SD covers as t(18) does at 1.96·√0.9.
     assert summary.coverage["b"] == approx(0.9206, abs=3 * summary.coverage_se["b"])
+    assert summary.interval_coverage["b"] == summary.coverage["b"]
+    b, reach = fit.estimate("b"), 1.644854 * fit.sd("b")
+    assert fit.interval("b", 0.9) == approx((b - reach, b + reach))
     assert summary.bias["b"] == approx(0, abs=3 * summary.rmse["b"] / np.sqrt(1500))
     assert summary.bias["sd"] / fit.estimate("sd") == approx(-0.0644, abs=0.013)
 
