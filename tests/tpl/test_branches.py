@@ -9,6 +9,7 @@ from pytest import approx
 
 import jaxrr
 from jaxrr.tpl import Options, Program, compiled, record
+from jaxrr.tpl.translate import Translator
 
 CASES = {
     "if (a>1) f=a*a; else if (a<-1) f=-3*a; else f=2;": lambda a: (
@@ -100,3 +101,41 @@ def test_second_and_third_derivatives_are_those_of_the_closed_form(write):
     found = derivatives(lambda x: compiled.objective(tables, compiled.inputs(x[:2], x[2])))
     for ours, theirs in zip(found, derivatives(closed_form), strict=True):
         assert np.asarray(ours) == approx(np.asarray(theirs), rel=1e-11)
+
+
+LOG = """
+    GLOBALS_SECTION
+    std::stringstream notes; int count=0;
+    void note() { std::string text(notes.str()); if (text.length()>0) cout << text; notes.str(""); }
+    """
+
+
+def test_a_message_may_depend_on_parameters(write, taped):
+    code = 'if (a>1) count++;\nif (a>2) { notes << count << ": " << a; note(); f+=5; }\n'
+    at = taped(write(code + "f+=a+notes.str().length();", more=LOG))
+    assert [at(a)[0] for a in (0, 3)] == [0, 8]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        'if (a>1) notes << "x"; f=notes.str().length();',
+        'adstring s="1"; if (a>1) s="2"; f=atof(s+"0");',
+        'adstring s="1"; if (a>1) s="2"; if (s=="2") f=1;',
+        'adstring s="11"; if (a>1) s="22"; f=atoi(("0"+s)(1,1));',
+        "notes << a; double x; notes >> x; f=x;",
+    ],
+)
+def test_a_result_may_not_depend_on_such_text(code, write, taped):
+    with pytest.raises(jaxrr.InputError, match="text that depends on a parameter's value"):
+        taped(write(code, more=LOG))
+
+
+def test_a_subscript_that_the_phase_sets_takes_one_more_translation(write, taped, monkeypatch):
+    calls, translate = [], Translator.translate
+    monkeypatch.setattr(Translator, "translate", lambda self: calls.append(1) or translate(self))
+    code = "int k=current_phase();\n" + "f+=w(k)*a;\n" * 5
+    parameters = "init_number a(2)\ninit_number b"
+    at = taped(write(code, data="init_vector w(1,2)", dat="1 10", parameters=parameters))
+    assert [at(1, 0, phase=phase)[0] for phase in (1, 2)] == [5, 50]
+    assert len(calls) == 2

@@ -95,3 +95,49 @@ def test_priors_and_likelihood_sections_add_their_densities(write, taped):
 def test_a_template_that_stops_in_its_procedure_prints_first(write, command):
     write('cout << "so far " << a << endl; exit(45);')
     assert "so far 0" in command("admb", "m.tpl", status=2)
+
+
+def test_a_template_finds_its_data_files_name_among_the_flags(write, quietly, folder):
+    data = """
+        !! int on=option_match(argc,argv,"-ind");
+        !! ad_comm::change_datafile_name(on>0 ? adstring(argv[on+1]) : adstring("m.dat"));
+        init_number y
+        """
+    path = write("f=square(a-y);", data=data, dat="1")
+    (folder / "other.dat").write_text("2")
+    assert quietly(path, "other.dat").data["y"] == 2
+
+
+def test_a_standard_vector_holds_admbs_vectors(printed):
+    code = """
+        std::vector<dvector> rows; dvector row(2,3); row=1.5;
+        rows.push_back(row(2,3)); rows.push_back(2*row); rows.push_back(row); rows.pop_back();
+        row(2)=7;
+        cout << rows.size() << rows[0] << rows.back() << " " << rows.at(1)(3);
+        """
+    assert printed(code) == "2 7 1.5 3 3 3"  # a copy of one of ADMB's vectors shares its storage
+
+
+def test_attributes_the_date_and_stat(printed):
+    code = """
+        struct stat found;
+        switch (1) { case 1: cout << stat("m.dat",&found); [[fallthrough]]; case 2: cout << "|"; }
+        cout << stat("./absent",&found) << "|" << strlen(__DATE__) << strlen(__TIME__);
+        """
+    assert printed(code) == "0|-1|118"
+
+
+def test_a_template_is_given_its_sds_and_correlations(write, command):
+    write(
+        "s=a+b; f=square(a)/18+square(b)/32;",
+        data="matrix C(1,3,1,4)\n!! set_covariance_matrix(C);",
+        parameters="init_number a\ninit_number b\nsdreport_number s",
+        more='FINAL_SECTION\ncout << "[" << C(3) << " " << exp(-get_ln_det_value()) << "]";',
+    )
+    assert "[ 5 0.6 0.8 1 144]" in command("admb", "m.tpl")
+
+
+def test_code_may_set_the_evaluations_to_none(write, command):
+    code = "maximum_function_evaluations.allocate(1,1); maximum_function_evaluations=0;"
+    write(parameters=f"init_number a\n!! {code}")
+    assert "value = 1.000000" in command("admb", "m.tpl", "-nohess")

@@ -115,7 +115,7 @@ class Run:
 
     def _budget(self, phase: int) -> int:
         """RUNTIME_SECTION's counts are of ADMB's evaluations, so only a 0 there is followed."""
-        counts = self.program.template.evaluations
+        counts = self.program.evaluations
         if self.flags.noest or self.flags.maxfn is not None:
             return 0 if self.flags.noest else self.flags.maxfn or 0
         if counts and counts[:phase][-1] == 0:
@@ -163,6 +163,8 @@ class Run:
                 )
         result = outputs.uncertainty(program, found, reported)
         program.hessian_found = result.hessian
+        program.log_determinant = float(result.log_determinant)
+        program.take_uncertainty(result.sds, result.correlation)
         self._write(result.files(self.stem, max(map(len, result.names), default=0)))
 
     def _profiled(self) -> list[str]:

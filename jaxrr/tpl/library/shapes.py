@@ -23,6 +23,10 @@ def _as(kind: Type, value: Number) -> Number:
     return truncate(value) if kind.whole else value * 1.0
 
 
+def _element(types: Sequence[Type]) -> Type:
+    return Type(types[0].base, types[0].rank - 1)
+
+
 def _level(array: Array, rank: int) -> Array:
     while array.rank > rank:
         array = array.cells[array.lo] if len(array) else Array(rank=array.rank - 1)
@@ -41,24 +45,30 @@ offer("sub", first, on="array")(arrays.part)
 offer("deallocate", VOID, on="array")(lambda x: x.become(Array(rank=x.rank)))
 offer("initialize", VOID, on="array", typed=True)(lambda types, x: assign(x, zero_of(types[0])))
 # std::vector
-offer("clear", VOID, on="array")(lambda x: x.become(Array()))
+offer("clear", VOID, on="array")(lambda x: x.become(Array(rank=x.rank)))
 offer("empty", INT, on="array")(lambda x: int(not len(x)))
-offer("back", lambda types: Type(types[0].base), on="array")(lambda x: pick(x, x.hi))
-offer("at", lambda types: Type(types[0].base), on="array")(lambda x, index: pick(x, index))
+offer("front", _element, on="array")(lambda x: pick(x, x.lo))
+offer("back", _element, on="array")(lambda x: pick(x, x.hi))
+offer("at", _element, on="array")(lambda x, index: pick(x, index))
 offer("begin", INT, on="array")(lambda x: 0)
 offer("end", INT, on="array")(lambda x: len(x))
 offer("erase", VOID, on="array")(
     lambda x, at, end=None: x.become(
-        Array(0, [*list(x)[:at], *list(x)[at + 1 if end is None else end :]])
+        Array(0, [*list(x)[:at], *list(x)[at + 1 if end is None else end :]], x.rank)
     )
 )
-offer("pop_back", VOID, on="array")(lambda x: x.become(Array(0, list(x)[:-1])))
-offer("push_back", VOID, on="array", typed=True)(
-    lambda types, x, value: x.become(
-        Array(0, [*x, _as(types[0], value) if types[0].numeric else value])
-    )
-)
+offer("pop_back", VOID, on="array")(lambda x: x.become(Array(0, list(x)[:-1], x.rank)))
 offer("initialize", VOID, on="number", changes=(0,))(lambda cell: cell.set(0.0))
+
+
+@offer("push_back", VOID, on="array", typed=True)
+def _push_back(types: Sequence[Type], x: Array, value: Any) -> None:
+    """One of ADMB's vectors is copied as it always is, so that it shares its storage."""
+    if types[1] == _element(types):
+        value = arrays.alias(value) if x.rank > 1 else value
+    elif types[0].numeric:
+        value = arrays.each(lambda each: _as(types[0], each), value)
+    x.become(Array(0, [*x, value], x.rank))
 
 
 @offer("colshift", VOID, on="array")

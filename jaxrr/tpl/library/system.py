@@ -63,6 +63,12 @@ offer("ad_comm::change_pinfile_name change_pinfile_name", VOID, hosted=True)(
 offer("remove", INT, hosted=True)(
     lambda run, name: 0 if PATHS.recording else run.files.remove(name)
 )
+offer("struct_stat", Type("struct_stat"))(lambda: None)
+offer("stat", INT, hosted=True)(lambda run, name, _: 0 if run.files.exists(name) else -1)
+offer("set_covariance_matrix", VOID, hosted=True)(
+    lambda run, matrix: setattr(run, "covariance_target", matrix)
+)
+offer("get_ln_det_value", REAL, hosted=True)(lambda run: run.log_determinant)
 offer("get_hessian", Type("real", 2), hosted=True)(lambda run: run.hessian())
 offer("get_hessian_inverse", Type("real", 2), hosted=True)(lambda run: inverse(run.hessian()))
 offer("initial_params::get_reportfile_name", TEXT, hosted=True)(

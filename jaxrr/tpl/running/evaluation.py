@@ -51,7 +51,7 @@ def taped(
         except NeedsValue as need:
             place = program.place_of(need)
             if place is not None and place not in facts.recorded:
-                facts.recorded.add(place)
+                facts.recorded |= {place, *program.places_like(need)}
                 program.load(program.translator.translate())
             elif phases and last > 1:
                 phases = False

@@ -20,13 +20,15 @@ from jaxrr.tpl.faults import LimitReached, Place, TemplateError
 from jaxrr.tpl.library.random import Generator
 from jaxrr.tpl.runtime.arrays import Array, Window
 from jaxrr.tpl.runtime.paths import PATHS, no_path_left
-from jaxrr.tpl.runtime.tape import TAPE, NeedsValue
+from jaxrr.tpl.runtime.streams import TextStream
+from jaxrr.tpl.runtime.tape import TAPE, NeedsValue, Var
 from jaxrr.tpl.translate import SUPPORT, Translation, Translator
 
 # There is one tape, so one template runs at a time.
 RUNNING = threading.RLock()
 _PASSES_AT_ONCE, _MOST_NOTICES = 200, 50
 _PREFIX = "<template "
+_SUBSCRIPT = re.compile(r"(\.cells\[([gv]_\w+)(?:\[0\])?\])")
 Snapshot = tuple[dict[str, Any], list[tuple[Array, Any, int, int]], list[tuple[Any, Any]]]
 
 
@@ -100,6 +102,24 @@ class Machine:
         step = self._innermost(error)
         return self._place_in(step.tb_frame, step.tb_lineno) if step else None
 
+    def places_like(self, need: NeedsValue) -> set[Place]:
+        """The function's other uses of the subscripts that are recorded numbers here.
+
+        Learning of them one by one would take a translation for each.
+        """
+        if not (step := self._innermost(need)):
+            return set()
+        frame = step.tb_frame
+        lines = self.translation.units[frame.f_code.co_filename[len(_PREFIX) : -1]].lines
+        counters = self.translator.facts.counters
+        reused = {each.name for each in self.translation.members.values() if each.node in counters}
+        uses = []
+        for use, name in _SUBSCRIPT.findall(lines[step.tb_lineno - 1][0]):
+            value = frame.f_locals.get(name, self.variables.get(name))
+            if type(value[0] if type(value) is list else value) is Var and name not in reused:
+                uses.append(use)
+        return {place for line, place in lines if any(use in line for use in uses)}
+
     def explained(self, error: Exception) -> Exception:
         if isinstance(error, NeedsValue):
             return error
@@ -151,6 +171,8 @@ class Machine:
                 store = value.cells.store if isinstance(value.cells, Window) else value.cells
                 contents[id(store)] = (store, store.copy())
                 waiting += value if value.rank > 1 else ()
+            elif type(value) is TextStream:
+                contents[id(value)] = (vars(value.source), vars(value.source).copy())
             elif type(value) is Generator:
                 contents[id(value)] = (vars(value), copy.deepcopy(vars(value)))
         return values, shapes, list(contents.values())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ import numpy as np
 from jaxrr.errors import InputError
 from jaxrr.tpl import limits
 from jaxrr.tpl.faults import TemplateError, Unsupported
-from jaxrr.tpl.kinds import TYPES, declared
+from jaxrr.tpl.kinds import TYPES, Type, declared
 from jaxrr.tpl.library.shapes import zero_of
 from jaxrr.tpl.reading import find
 from jaxrr.tpl.running.machine import RUNNING, Machine
@@ -51,6 +52,18 @@ class Options:
     def stem(self) -> str:
         return self.name or self.template.stem
 
+    @property
+    def command_line(self) -> list[str]:
+        """As ADMB would have had it. A template may look there for the names of its files."""
+        words = [self.stem, *self.arguments]
+        for flag, name in (
+            ("-ind", self.data),
+            ("-ainp", self.starts),
+            ("-binp", self.binary_starts),
+        ):
+            words += [flag, name] if name and flag not in words else []
+        return words
+
 
 class Program(Machine):
     """Making one parses and translates the template. `prepare` then runs it up to the first fit."""
@@ -67,6 +80,8 @@ class Program(Machine):
         self.phase: Number = 1
         self.mode, self.uses_sd_phase, self.shuffled = "fit", False, None
         self.hessian_found: np.ndarray | None = None
+        self.log_determinant = 0.0  # of the Hessian, once there are SDs
+        self.covariance_target: Array | None = None  # as given to set_covariance_matrix
         self._starts: Input | None = None
         self.computed: set[str] = set()  # the variables that change with the parameters
         self.variables |= {"declare": self._declare, "active": self._active}
@@ -99,9 +114,9 @@ class Program(Machine):
 
     def _set_up(self) -> None:
         options, variables = self.options, self.variables
-        variables |= {name: zero_of(kind) for name, kind in SYSTEM_VARIABLES.values()}
+        variables |= {name: _blank(kind) for name, kind in SYSTEM_VARIABLES.values()}
         variables["a_current_phase"] = 1
-        words = [options.stem, *options.arguments]
+        words = options.command_line
         variables |= {
             "a_argc": len(words),
             "a_argv": Array(0, words),
@@ -114,8 +129,7 @@ class Program(Machine):
         if options.data and not variables["a_global_datafile"].is_open:
             raise InputError(f"{options.data}: there is no such file.")
         for symbol in self.translation.members.values():
-            rank = symbol.type.rank
-            variables[symbol.name] = Array(rank=rank) if rank else zero_of(symbol.type)
+            variables[symbol.name] = _blank(symbol.type)
         binary = options.binary_starts or (not options.starts and self._usual(".bin"))
         if name := binary or options.starts or self._usual(".pin"):
             self._starts = Input(self.files, fields=True, binary=bool(binary)).open(name)
@@ -272,6 +286,19 @@ class Program(Machine):
             )
         return Array(1, [Array(1, row) for row in self.hessian_found.tolist()], 2)
 
+    def take_uncertainty(self, sds: np.ndarray, correlation: np.ndarray) -> None:
+        """Fill set_covariance_matrix's matrix. A row has an SD, and then its correlations."""
+        if (target := self.covariance_target) is None:
+            return
+        arrays.assign(target, 0.0)
+        for row, sd, correlations, count in zip(target, sds, correlation, itertools.count(1)):
+            row.store([float(sd), *correlations[:count].tolist()])
+
+    @property
+    def evaluations(self) -> list[float]:
+        """The most for each phase, by RUNTIME_SECTION or else by the template's own code."""
+        return self.template.evaluations or list(self.variables["a_maximum_function_evaluations"])
+
     def restore(self, active: Any) -> None:
         """Set the active parameters, as from a row of a .psv file."""
         values = self.parameters.get()
@@ -324,6 +351,10 @@ class Program(Machine):
                 self.restore_snapshot(before)
                 self.enter(phase)
                 self.mode = mode
+
+
+def _blank(kind: Type) -> Any:
+    return Array(rank=kind.rank) if kind.rank else zero_of(kind)
 
 
 def _as_numpy(value: Any) -> np.ndarray:

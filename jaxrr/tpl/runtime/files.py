@@ -38,6 +38,13 @@ class Files:
         self.contents[path] = read_bytes(found)
         return self.contents[path]
 
+    def exists(self, name: str) -> bool:
+        path = self._resolved(name)
+        try:
+            return path in self._pending or path.exists()
+        except OSError:
+            return False
+
     def _resolved(self, name: str) -> Path:
         try:
             return (self.folder / name.replace("\\", "/")).resolve()

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from jaxrr.tpl import limits
 from jaxrr.tpl.faults import LimitReached, TemplateError, Unsupported
+from jaxrr.tpl.runtime import unknown_text
 from jaxrr.tpl.runtime.scalars import Number, cut, select
 from jaxrr.tpl.runtime.tape import TAPE, Var
 
@@ -79,9 +80,9 @@ def _either(test: Number, yes: Any, no: Any) -> Any:
         return no if yes is None else yes
     if hasattr(yes, "merged"):
         return yes.merged(test, no)
-    raise Unsupported(
-        "text that depends on a parameter's value is not supported here. Set it in REPORT_SECTION."
-    )
+    if isinstance(yes, str):
+        return unknown_text.MARK
+    raise unknown_text.refusal()
 
 
 def _join(sides: list[tuple[Number, Changes, Any]]) -> Any:

@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 
 from jaxrr.tpl.faults import LimitReached, TemplateError, Unsupported
 from jaxrr.tpl.reading import decoded
+from jaxrr.tpl.runtime import unknown_text
 from jaxrr.tpl.runtime.arrays import Array
 from jaxrr.tpl.runtime.files import Files
-from jaxrr.tpl.runtime.paths import PATHS
+from jaxrr.tpl.runtime.paths import PATHS, put
+from jaxrr.tpl.runtime.tape import Var
 
 # The values are GCC's, since templates print them by mistake.
 FLAGS = {"fixed": 4, "left": 32, "right": 128, "scientific": 256, "showpoint": 1024}
@@ -101,6 +103,8 @@ class Output:
 
     def _padded(self, item: Any, width: int) -> str:
         flags = self.flags
+        if type(item) is Var:
+            return unknown_text.MARK
         if type(item) is float:
             form = {FLAGS["fixed"]: "f", FLAGS["scientific"]: "e"}.get(
                 flags & FLAGS["floatfield"], "g"
@@ -126,11 +130,15 @@ class TextStream(Output):
         self.source = Input(files)
 
     def holding(self, text: str) -> TextStream:
-        self.source = Input(self.files).hold(text.encode())
+        self._set(text=text, at=0, failed=False, ended=False)
         return self
 
     def _keep(self, text: str) -> None:
-        self.source.text, self.source.failed = self.source.text + text, False
+        self._set(text=self.source.text + text, failed=False)
+
+    def _set(self, **state: Any) -> None:
+        for name, value in state.items():  # so that a branch on parameters can undo it
+            put(vars(self.source), name, value)
 
 
 class Input:
@@ -177,6 +185,7 @@ class Input:
             raise Unsupported(
                 "a file is read in a branch on a parameter's value. Read it in DATA_SECTION."
             )
+        self._check_known()
         found = (_FIELD if self.fields else _WORD).match(self.text, self.at)
         if found is None or (self.failed and not self.fields):
             self.failed, self.ended = True, self.ended or found is None
@@ -186,7 +195,12 @@ class Input:
         self.ended = self.at == len(self.text) and not self.fields
         return found[1]
 
+    def _check_known(self) -> None:
+        if not self.name and unknown_text.is_marked(self.text):
+            raise unknown_text.refusal()
+
     def line(self, end: str = "\n") -> str:
+        self._check_known()
         stop = self.text.find(end, self.at)
         self.failed |= self.at >= len(self.text)
         self.ended = stop < 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 import os
+import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,6 +41,8 @@ class Preprocessor:
         self.macros = {name: Macro(None, token_lines("1", "")[0]) for name in defined}
         self.macros["__GNUC__"] = Macro(None, token_lines("12", "")[0])
         self.macros["ADUNCONST"] = Macro(["T", "x"], token_lines("T& x = _##x;", "")[0])
+        for name, form in (("__DATE__", '"%b %d %Y"'), ("__TIME__", '"%H:%M:%S"')):
+            self.macros[name] = Macro(None, token_lines(time.strftime(form), "")[0])
         self.included: list[Path] = []
         self._once: set[str] = set()
         self._produced = 0

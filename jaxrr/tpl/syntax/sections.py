@@ -35,6 +35,7 @@ _NOT_SUPPORTED = {
     "NESTED_FUNCTION": "Make it a SEPARABLE_FUNCTION.",
     "SLAVE_SECTION": "Remove it.",
 }
+_STRUCTS = {"tm": "tm", "stat": "struct_stat"}  # C's own, as types of one word
 _CALCS = ("LOCAL_CALCS", "LOC_CALCS", "LOCAL_CALCULATIONS")
 _END_CALCS = ("END_CALCS", "END_CALCULATIONS")
 
@@ -178,8 +179,8 @@ class _Reader:
         for token in self.preprocessor.run(lines):
             if token.text == "::" and tokens and tokens[-1].text == "std":
                 tokens.pop()
-            elif token.text == "tm" and tokens and tokens[-1].text == "struct":
-                tokens[-1] = token
+            elif token.text in _STRUCTS and tokens and tokens[-1].text == "struct":
+                tokens[-1] = token._replace(text=_STRUCTS[token.text])
             elif token.text == "size_type" and [t.text for t in tokens[-2:]] == ["string", "::"]:
                 tokens[-2:] = [token._replace(text="size_t")]
             else:

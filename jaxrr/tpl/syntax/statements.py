@@ -30,6 +30,10 @@ class Parser(ExpressionParser):
         return found
 
     def statement(self) -> tree.Node:
+        if self.token.text == self.ahead() == "[":  # an attribute, such as [[fallthrough]]
+            while self.take().text != "]":
+                pass
+            self.expect("]")
         place, word = self.token.place, self.token.text
         if self.accept(";"):
             return tree.Block(place, [])

@@ -19,6 +19,9 @@ _PARAMETER_METHODS = {
     **dict.fromkeys(("set_scalefactor", "set_stepnumber", "set_stepsize", "set_phase_start"), VOID),
     **{"set_initial_value": VOID, "get_phase_start": INT, "get_minb": REAL, "get_maxb": REAL},
 }
+# These print their text, copy it whole or only overwrite it, so it may depend on parameters.
+_BLIND_TO_TEXT = {"printf", "ad_printf", "sprintf", "snprintf", "strcpy", "strcat", "append"}
+_BLIND_TO_TEXT |= {"clear", "str", "ofstream", ">>", "getline", "itoa"}
 
 
 def zero(kind: Type) -> str:
@@ -188,7 +191,12 @@ class Calls(Operators):
         varying = offer.varying or (
             any(value.varying for value in values) and not (owner and result == INT)
         )
-        return Value(f"{self.program.offered(offer, types)}({', '.join(codes)})", result, varying)
+        function = self.program.offered(offer, types)
+        if TEXT in types and not self.plain and name not in _BLIND_TO_TEXT:
+            gives = "number" if result.number else "text" if result == TEXT else ""
+            function = f"guarded({function}, {gives * (not offer.changes)!r})"
+            varying |= result.number and owner == "text"
+        return Value(f"{function}({', '.join(codes)})", result, varying)
 
     def _construct(self, node: tree.Construct) -> Value:
         values = [self.value(each) for each in node.arguments]

@@ -30,6 +30,8 @@ SYSTEM_VARIABLES: dict[str, tuple[str, Type]] = {
         "initial_params::max_number_phases": INT,
         "initial_params::varsptr": Type("parameter", 1),
         "initial_params::num_initial_params": INT,
+        "maximum_function_evaluations": Type("real", 1),
+        "convergence_criteria": Type("real", 1),
         "ifn": INT,
         "maxfn": INT,
         **dict.fromkeys(

@@ -38,7 +38,9 @@ class Operators(Context):
             return value
         if value.type.number:
             code = f"({value.code} != 0)"
-        elif value.type.rank or value.type == TEXT:
+        elif value.type == TEXT:
+            code = f"(guarded(size, 'number')({value.code}) > 0)"
+        elif value.type.rank:
             code = f"(size({value.code}) > 0)"
         elif value.type in (INPUT, OUTPUT):
             code = f"good({value.code})"
@@ -174,7 +176,8 @@ class Operators(Context):
             sides = converted(left, TEXT), converted(right, TEXT)
             if operator == "+":
                 return Value(f"joined({sides[0]}, {sides[1]})", TEXT)
-            return Value(f"({sides[0]} {operator} {sides[1]})", INT)
+            comparison = f"guarded(lambda a, b: a {operator} b, 'number')"
+            return Value(f"{comparison}({sides[0]}, {sides[1]})", INT)
         if a.number and b.number and operator in _COMPARISONS:
             return Value(f"({left.code} {operator} {right.code})", INT, varying)
         if operator == "&" and a.rank == b.rank == 1:

@@ -14,6 +14,7 @@ from jaxrr.tpl.library.text import joined
 from jaxrr.tpl.runtime import arrays, paths, scalars
 from jaxrr.tpl.runtime.arrays import Array
 from jaxrr.tpl.runtime.streams import Doubles
+from jaxrr.tpl.runtime.unknown_text import guarded
 
 
 def _change(
@@ -89,6 +90,7 @@ SUPPORT: dict[str, Any] = {
     "settled": _settled,
     "single": _single,
     "joined": joined,
+    "guarded": guarded,
     "real": lambda x: x * 1.0,
     "same": lambda x: x,
     "second": lambda _, x: x,
