@@ -59,8 +59,13 @@ class Phases:
             if not math.isfinite(objective):
                 program.notice(f"{self._not_finite(table.get())} It is skipped.", located=False)
                 return PhaseEnd(program.procedure(), math.nan, None)
+        lengthened = False
         while True:
             end, gap = self._attempt(budget, judged)
+            if end.fit and not lengthened and self._lost_a_quantity(end.fit):
+                lengthened = True
+                self._record()  # a loop may need more passes here than it did at the start
+                continue
             if gap <= _AGREEMENT * (1 + abs(end.objective)) or not budget or self.recording.history:
                 return end
             if not stale:
@@ -71,6 +76,11 @@ class Phases:
                 return end
             stale = False
             self._record()  # an earlier phase has left values that this one uses
+
+    def _lost_a_quantity(self, found: Fit) -> bool:
+        return self.recording.open_loops and any(
+            np.isnan(found.estimate(block.name)).any() for block in self.recording.quantities
+        )
 
     def _attempt(self, budget: int, judged: bool) -> tuple[PhaseEnd, float]:
         program, table, phase = self.program, self.program.parameters, self.program.phase

@@ -139,3 +139,22 @@ def test_a_subscript_that_the_phase_sets_takes_one_more_translation(write, taped
     at = taped(write(code, data="init_vector w(1,2)", dat="1 10", parameters=parameters))
     assert [at(1, 0, phase=phase)[0] for phase in (1, 2)] == [5, 50]
     assert len(calls) == 2
+
+
+def test_a_loop_from_a_choice_of_counts_is_recorded_no_further_than_the_largest(write, taped):
+    # A fourth pass would meet system().
+    code = """
+        int n=1; if (a>0) n=3;
+        int passes=0;
+        for (int i=n;i>=1;i--) { f+=i*a; if (++passes>3) system(""); }
+        """
+    at = taped(write(code))
+    assert [at(a)[0] for a in (-1, 2)] == [-1, 12]
+
+
+def test_a_quantity_whose_loop_needs_more_passes_is_never_cut_short(write, command, folder):
+    code = "f=square(a-30.5); if (sd_phase()) { s=a; while (s>1) s-=1; }"
+    path = write(code, parameters="init_number a\nsdreport_number s")
+    assert math.isnan(jaxrr.fit(jaxrr.admb.read_tpl(path)).estimate("s"))
+    assert "Warning" not in command("admb", "m.tpl")
+    assert (folder / "m.std").read_text().split()[-2:] == ["5.0000e-01", "7.0711e-01"]

@@ -141,3 +141,20 @@ def test_code_may_set_the_evaluations_to_none(write, command):
     code = "maximum_function_evaluations.allocate(1,1); maximum_function_evaluations=0;"
     write(parameters=f"init_number a\n!! {code}")
     assert "value = 1.000000" in command("admb", "m.tpl", "-nohess")
+
+
+def test_two_streams_on_one_file_keep_their_own_places(write, command, folder):
+    more = """
+        GLOBALS_SECTION
+        ofstream mine("m.rep");
+        REPORT_SECTION
+        report << "0123456789" << endl;
+        FINAL_SECTION
+        mine << "ab" << flush;
+        ofstream last("m.rep", ios::app);
+        last << "end" << flush;
+        mine << "c" << flush;
+        """
+    write(more=more)
+    command("admb", "m.tpl", "-noest")
+    assert (folder / "m.rep").read_text() == "abc3456789\nend"

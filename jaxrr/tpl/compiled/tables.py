@@ -128,7 +128,7 @@ def _numbered(roots: Sequence[int], n_inputs: int) -> tuple[np.ndarray, np.ndarr
     if (unknown := positions[operation == tape.UNKNOWN]).size:
         raise TAPE.reasons[unknown[0]]
     fixed, computed = positions[operation == tape.CONSTANT], operation < tape.INPUT
-    value_at = {position: value for value, position in TAPE.constants.items()}
+    value_at = TAPE.constant_at
     constants = _padded(np.array([value_at[at] for at in fixed.tolist()], dtype=float), 0.0)
 
     number = np.zeros(len(TAPE.codes), dtype=np.int32)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -43,8 +44,7 @@ def taped(
                     total = _phase_by_phase(program, inputs, between)
                 else:
                     total = evaluate(program, inputs[:-1], phase, between and not twice)
-                unended = [test for test, error in PATHS.hazards if isinstance(error, OpenLoop)]
-                if len(passes) > 1 and any(replayed([*start.tolist(), last], unended)):
+                if len(passes) > 1 and any(replayed([*start.tolist(), last], _unended())):
                     del passes[0]
                     continue
                 return take(total)
@@ -63,6 +63,19 @@ def taped(
                 ) from None
         finally:
             TAPE.clear()
+
+
+def _unended() -> list[Number]:
+    return [test for test, error in PATHS.hazards if isinstance(error, OpenLoop)]
+
+
+def unless_unended(values: Sequence[Number]) -> list[Number]:
+    """The values, but NaN wherever a loop that came before them needs more passes."""
+    since, factors = [], [1.0]
+    for test in sorted(_unended(), key=position_of):
+        since.append(position_of(test))
+        factors.append(select(test, math.nan, factors[-1]))
+    return [x * factors[bisect(since, x.position)] if type(x) is Var else x for x in values]
 
 
 def evaluate(program: Program, values: Sequence[Number], phase: Number, between: bool) -> Number:

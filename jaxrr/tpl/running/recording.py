@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxrr.tpl.compiled import Tables, tables
-from jaxrr.tpl.running.evaluation import taped
+from jaxrr.tpl.running.evaluation import taped, unless_unended
 from jaxrr.tpl.running.history import settle
 from jaxrr.tpl.running.parameters import Block
 from jaxrr.tpl.running.program import Program
@@ -26,6 +26,7 @@ class Recording:
     start: np.ndarray  # the parameters, with any fixed ones that an evaluation overwrites
     at_start: float  # the objective, in the last phase
     history: str | None  # how the objective depends on earlier evaluations, if it does
+    open_loops: bool = False  # some quantity follows a loop that parameters end
 
 
 def record(program: Program, also: Sequence[str] | None = (), between: bool = True) -> Recording:
@@ -43,10 +44,13 @@ def record(program: Program, also: Sequence[str] | None = (), between: bool = Tr
     with program.rehearsing():
         history = settle(program, start, quantities)
         start = np.where(parameters.active(parameters.last_phase), start, parameters.get())
-        n_inputs = start.size + 1
+        n_inputs, open_loops = start.size + 1, False
 
         def derived() -> Tables:
-            roots = [position_of(value) for block in quantities for value in block.get()]
+            nonlocal open_loops
+            values = [value for block in quantities for value in block.get()]
+            roots = [position_of(value) for value in unless_unended(values)]
+            open_loops = roots != [position_of(value) for value in values]
             return tables(roots, n_inputs, with_bends=False)
 
         def both(total: Number) -> tuple[Tables, Tables | None]:
@@ -58,4 +62,6 @@ def record(program: Program, also: Sequence[str] | None = (), between: bool = Tr
         if reported is None:
             program.mode = "sd"
             reported = taped(program, start, lambda _: derived(), between, twice=history.lagging)
-    return Recording(objective, reported, quantities, start, history.at_start, history.fault)
+    return Recording(
+        objective, reported, quantities, start, history.at_start, history.fault, open_loops
+    )

@@ -11,6 +11,7 @@ from typing import Any
 
 from jaxrr.tpl import limits
 from jaxrr.tpl.faults import LimitReached, TemplateError, Unsupported
+from jaxrr.tpl.runtime.choices import decided
 from jaxrr.tpl.runtime.paths import PATHS, fork, put
 from jaxrr.tpl.runtime.scalars import Number, select, truncate
 from jaxrr.tpl.runtime.tape import Var
@@ -208,7 +209,7 @@ def _at_each(array: Array, index: Var, act: Callable[[int], Any], lo: int, hi: i
         return act(lo)
     middle = (lo + hi) // 2
     return fork(
-        index <= middle,
+        decided(index <= middle),
         lambda: _at_each(array, index, act, lo, middle),
         lambda: _at_each(array, index, act, middle + 1, hi),
     )

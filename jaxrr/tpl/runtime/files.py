@@ -2,12 +2,25 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import IO
 
 from jaxrr.tpl import limits
 from jaxrr.tpl.faults import LimitReached, TemplateError, Unsupported
 from jaxrr.tpl.reading import find, read_bytes
+
+Part = tuple[int | None, bytes]  # where in the file it goes, if not at the end
+
+
+def _write(file: IO[bytes], parts: list[Part]) -> None:
+    for at, content in parts:
+        if at is not None:
+            file.seek(at)
+        file.write(content)
+        if at is not None:
+            file.seek(0, io.SEEK_END)
 
 
 class Files:
@@ -21,14 +34,16 @@ class Files:
         self.protected: set[Path] = set()  # the template itself
         self.contents: dict[Path, bytes] = {}  # of each file read, so that a copy needs no disk
         self.written: set[Path] = set()
-        self._pending: dict[Path, list[bytes]] = {}
+        self._pending: dict[Path, list[Part]] = {}
+        self._lengths: dict[Path, int] = {}  # since each was last emptied
         self._fresh: set[Path] = set()  # to be emptied before what is pending is added
         self._size = 0
 
     def read(self, name: str) -> bytes | None:
         self.flush()
         if (path := self._resolved(name)) in self._pending:
-            return b"".join(self._pending[path])
+            _write(held := io.BytesIO(), self._pending[path])
+            return held.getvalue()
         if path in self.contents and not self.writing:
             return self.contents[path]
         if (found := find(self.folder, name)) is None:
@@ -74,7 +89,7 @@ class Files:
                 self.warn(f"{name!r} cannot be written, so what is meant for it is lost.")
                 return None
         if not append:
-            self._pending[path] = []
+            self._pending[path], self._lengths[path] = [], 0
             self._fresh.add(path)
         self._pending.setdefault(path, [])
         self.written.add(path)
@@ -86,7 +101,8 @@ class Files:
 
     def replace(self, name: str, content: bytes) -> None:
         if path := self.create(name, append=False):
-            self._pending[path].append(content)
+            self._pending[path].append((None, content))
+            self._lengths[path] = len(content)
         self.flush()
 
     def count(self, size: int) -> None:
@@ -94,9 +110,12 @@ class Files:
         if self._size > limits.OUTPUT_BYTES:
             raise LimitReached(f"the output is over the limit of {limits.OUTPUT_BYTES:,} bytes.")
 
-    def add(self, path: Path, content: bytes) -> None:
+    def add(self, path: Path, content: bytes, at: int | None) -> None:
+        """Two streams on one file each keep their own place `at`, and write over each other."""
         self.count(len(content))
-        self._pending.setdefault(path, []).append(content)
+        length = self._lengths.get(path, 0)
+        self._lengths[path] = max(length, (length if at is None else at) + len(content))
+        self._pending.setdefault(path, []).append((None if at == length else at, content))
 
     def remove(self, name: str) -> int:
         path = self._own(name)
@@ -114,8 +133,11 @@ class Files:
         while self.writing and self._pending:
             path, parts = self._pending.popitem()
             try:
-                with path.open("wb" if path in self._fresh else "ab") as file:
-                    file.writelines(parts)
+                inside = any(at is not None for at, _ in parts) and path.exists()
+                with path.open("wb" if path in self._fresh else "r+b" if inside else "ab") as file:
+                    if inside:
+                        file.seek(0, io.SEEK_END)
+                    _write(file, parts)
             except OSError as error:
                 raise TemplateError(f"cannot write {path.name}: {error.strerror}.") from None
             self._fresh.discard(path)

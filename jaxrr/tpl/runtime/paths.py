@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, NoReturn
 from jaxrr.tpl import limits
 from jaxrr.tpl.faults import LimitReached, TemplateError, Unsupported
 from jaxrr.tpl.runtime import unknown_text
+from jaxrr.tpl.runtime.choices import decided
 from jaxrr.tpl.runtime.scalars import Number, cut, select
 from jaxrr.tpl.runtime.tape import TAPE, Var
 
@@ -170,6 +171,7 @@ class Exit:
 
     def go_on_if(self, test: Number, counts: bool) -> None:
         """A loop's test. Unless the loop `counts`, any parked path shows that it may not end."""
+        test = decided(test)
         self.open_passes += type(test) is Var or (not counts and len(self.waiting) > self.counted)
         fork(test, None, self.leave)
         self.counted = len(self.waiting)

@@ -36,7 +36,7 @@ _OPERATIONS: dict[int, Callable[[float, float], float]] = {
 
 def replay(positions: Sequence[int], inputs: Sequence[float]) -> dict[int, float]:
     """The values at these positions, which are in order and include all that they depend on."""
-    values = dict(enumerate(inputs)) | {at: value for value, at in TAPE.constants.items()}
+    values = dict(enumerate(inputs)) | TAPE.constant_at
     for position in positions:
         operation, left, right = tape.unpacked(TAPE.codes[position])
         if operation < tape.INPUT:

@@ -42,11 +42,13 @@ class Output:
     ) -> None:
         self.files, self.show, self.binary = files, show, binary
         self.path: Path | None = None
+        self.at: int | None = None  # its place in the file, unless it appends
         self.flags, self.precision, self.width, self.fill = 0, 6, 0, " "
 
     def open(self, name: str, mode: int = 0) -> Output:
         if not PATHS.recording:
-            self.path = self.files.create(name, append=bool(mode & MODES["app"]))
+            self.at = None if mode & MODES["app"] else 0
+            self.path = self.files.create(name, append=self.at is None)
         return self
 
     def close(self) -> None:
@@ -73,7 +75,8 @@ class Output:
                 self.show(text)
             content = text.encode("utf-8", "replace")
         if self.path:
-            self.files.add(self.path, content)
+            self.files.add(self.path, content, self.at)
+            self.at = None if self.at is None else self.at + len(content)
         return self
 
     def _text(self, item: Any) -> str:

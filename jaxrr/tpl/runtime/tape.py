@@ -39,6 +39,7 @@ class _Tape:
         self.codes = array("q")
         self.known: dict[int, Var] = {}
         self.constants: dict[float, int] = {}
+        self.constant_at: dict[int, float] = {}
         self.reasons: dict[int, Exception] = {}  # why each UNKNOWN is so
         self.where: Callable[[], Any] = lambda: None  # the template's place at this moment
         self.places: list[Any] | None = None  # of each operation, when asked for
@@ -46,7 +47,7 @@ class _Tape:
 
     def clear(self, with_places: bool = False) -> None:
         del self.codes[:]
-        for table in (self.known, self.constants, self.reasons):
+        for table in (self.known, self.constants, self.constant_at, self.reasons):
             table.clear()
         self.places, self.unattended = [] if with_places else None, 0
 
@@ -79,6 +80,7 @@ def position_of(number: Any) -> int:
         return number.position
     if (position := _constants.get(number)) is None:
         position = _constants[number] = _append(CONSTANT * _OPERATION).position
+        TAPE.constant_at[position] = number
     return position
 
 
