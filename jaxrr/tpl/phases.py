@@ -38,11 +38,14 @@ class Phases:
         self._recorded = False
 
     def _record(self) -> None:
-        known = self._recorded and self.recording.history
+        program, known = self.program, self._recorded and self.recording.history
+        # Only the last phase needs the quantities, and it will be recorded again.
+        early = program.has_code("BETWEEN_PHASES") and program.phase < program.parameters.last_phase
         try:
-            self.recording, self._recorded = record(self.program, self._also, between=False), True
+            self.recording = record(program, None if early else self._also, between=False)
+            self._recorded = True
         except Exited:
-            self.program.procedure()  # for whatever it prints before it stops
+            program.procedure()  # for whatever it prints before it stops
             raise
         if self.recording.history and not known:
             self._distrust(self.recording.history)

@@ -158,3 +158,22 @@ def test_two_streams_on_one_file_keep_their_own_places(write, command, folder):
     write(more=more)
     command("admb", "m.tpl", "-noest")
     assert (folder / "m.rep").read_text() == "abc3456789\nend"
+
+
+def test_a_pointer_points_at_the_first_element(printed):
+    assert printed("double x[2]={1,5}; double *p=x; *p=3; cout << *x << x[1];") == "35"
+
+
+def test_saved_gradients_have_the_templates_indices(write, command, folder):
+    parameters = "init_vector r(1990,1990)\ninit_number b(-1)\ninit_matrix m(1,1,3,3)"
+    write(
+        "f=2*r(1990)-m(1,3);",
+        parameters=parameters,
+        more="REPORT_SECTION\nsave_gradients(gradients);",
+    )
+    command("admb", "m.tpl", "-noest")
+    assert (folder / "gradient.dat").read_text().splitlines() == [
+        "ParName   Value   Gradient",
+        "r(1990)            0            2",
+        "m(1,3)            0           -1",
+    ]

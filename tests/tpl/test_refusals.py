@@ -35,6 +35,10 @@ from jaxrr.tpl import Options, Program, limits
         ("f=__import__(1);", "__import__ is not declared"),
         ("int x::=::1;", "line 7: syntax error: expected a name"),
         ("dmatrix m(1,900,1,900); m=inv(m);", "line 7: this takes over 500,000,000 operations"),
+        *(
+            (f"double x[2]={{1,5}}; double *p=x; {use};", "line 7: pointer arithmetic")
+            for use in ("p++", "p+=1", "f=(p+1)[0]", "f=*(x+1)")
+        ),
         ("f=a.__class__;", "the member .__class__ is not supported"),
     ],
 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 from typing import Any, NoReturn
 
@@ -101,12 +102,12 @@ def _copy_all_values(run: Any, target: Array, offset: Cell) -> None:
 
 @offer("save_gradients", VOID, hosted=True)
 def _save_gradients(run: Any, gradients: Array) -> None:
-    values, rows = run.parameters.get().tolist(), ["ParName Value Gradient"]
-    remaining = iter(gradients)
-    for group in run.parameters.groups():
-        for n, position in enumerate(group.positions if 0 < group.phase <= run.phase else (), 1):
-            label = group.label + f"({n})" * (len(group.positions) > 1)
-            rows.append(f"{label}\t{values[position]:g}\t{next(remaining):g}")
+    table, rows, remaining = run.parameters, ["ParName   Value   Gradient"], iter(gradients)
+    for block, active in table.split(table.active(run.phase)).items():
+        elements = zip(block.labels, block.indices, block.get(), strict=True)
+        for label, index, value in itertools.compress(elements, active):
+            inner = ",".join(map(str, index[block.kind.grouped :]))
+            rows.append(f"{label}{f'({inner})' * bool(inner)} {value:12g} {next(remaining):12g}")
     name = "dat" if run.phase == run.parameters.last_phase else run.phase
     run.files.replace(f"gradient.{name}", "\n".join([*rows, ""]).encode())
 

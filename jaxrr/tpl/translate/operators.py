@@ -7,7 +7,19 @@ import math
 import re
 
 from jaxrr.tpl.faults import TemplateError, Unsupported
-from jaxrr.tpl.kinds import BOTH_WAYS, CHAR, INPUT, INT, OUTPUT, REAL, TEXT, VOID, Type, widest
+from jaxrr.tpl.kinds import (
+    BOTH_WAYS,
+    CHAR,
+    INPUT,
+    INT,
+    OUTPUT,
+    REAL,
+    TEXT,
+    TYPES,
+    VOID,
+    Type,
+    widest,
+)
 from jaxrr.tpl.library import CONSTANTS, FUNCTIONS, REFUSED
 from jaxrr.tpl.syntax import tree
 from jaxrr.tpl.translate.context import Context, Value
@@ -22,6 +34,19 @@ _WHOLE_HELPERS |= {"&": "and_", "|": "or_", "^": "xor", "<<": "lshift", ">>": "r
 def _at_picked(target: Value, change: str, given: str) -> str:
     """Code that makes a change, in `cells`, `at` and `given`, wherever parameters say."""
     return f"(lambda given: change_at(lambda cells, at: {change}, {target.picked}))({given})"
+
+
+def _is_pointer(value: Value) -> bool:
+    """A C array or a pointer to numbers, which must not be taken for one of ADMB's vectors."""
+    node = value.symbol and value.symbol.node
+    if not (isinstance(node, tree.Variable) and value.type.rank):
+        return False
+    return bool(node.lengths) or (node.pointer and TYPES.get(node.type, VOID).number)
+
+
+def _check_not_pointers(*values: Value) -> None:
+    if any(map(_is_pointer, values)):
+        raise Unsupported("pointer arithmetic is not supported. Use a subscript.")
 
 
 class Operators(Context):
@@ -96,8 +121,11 @@ class Operators(Context):
             return Value(f"({test.code} == 0)", INT, test.varying)
         value = self.value(node.operand)
         kind = value.type
+        if node.operator == "*" and _is_pointer(value):
+            return self.value(tree.Call(node.place, node.operand, [tree.Literal(node.place, 0)]))
         if node.operator in ("*", "&"):  # a pointer to an object stands for the object
             return value
+        _check_not_pointers(value)
         if not kind.numeric or (node.operator == "~" and kind != INT):
             raise TemplateError(f"{node.operator} does not apply to a value of type {kind}.")
         if node.operator == "+":
@@ -172,6 +200,8 @@ class Operators(Context):
             return Value(f"second({left.code}, {right.code})", b, right.varying)
         if operator == ">>" and a in (INPUT, BOTH_WAYS):
             return self.library_call(">>", [left, right])
+        if operator in ("+", "-"):
+            _check_not_pointers(left, right)
         if TEXT in (a, b) and operator in ("+", *_COMPARISONS):
             sides = converted(left, TEXT), converted(right, TEXT)
             if operator == "+":
@@ -295,6 +325,7 @@ class Operators(Context):
         if not operator and target.symbol and target.symbol.standard:
             return Value(f"{target.code}.become(each(same, {converted(value, kind)}))", kind)
         if operator:
+            _check_not_pointers(target)
             # With an array on the right, *= and /= work element by element.
             function = self._element_change(operator, kind, Type(source.base))
             act, given = f"update({function}, ", value.code
