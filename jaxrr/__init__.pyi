@@ -41,3 +41,4 @@ from jaxrr.salmon.goals import analyse_goals as analyse_goals
 from jaxrr.sources import read_input as read_input
 
 __version__: str
+from jaxrr.engine.residuals.one_step import one_step_residuals as one_step_residuals

@@ -9,9 +9,16 @@ import pytest
 from hypothesis import settings
 
 import jaxrr
+from jaxrr.engine.compile import tiers
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def first_tier():
+    """Work done by earlier tests buys no compiling, so their order does not matter."""
+    tiers._ledgers.clear()
 
 
 @pytest.fixture(scope="session")

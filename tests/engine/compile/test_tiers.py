@@ -37,7 +37,7 @@ def test_a_first_fit_compiles_nothing_and_a_loop_compiles_by_itself(monkeypatch)
     )
     before = Program.compilations
     assert jaxrr.fit(model).estimate("a") == approx(Y[0]) and Program.compilations == before
-    for shift in np.linspace(0, 3, 300):
+    for shift in np.linspace(0, 3, 600):
         assert jaxrr.fit(model.with_data(y=shift)).estimate("a") == approx(shift, abs=1e-5)
     assert Solver(model.spec).tier == Tier.FUSED
 
