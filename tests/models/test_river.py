@@ -131,12 +131,17 @@ def test_a_weight_of_two_is_a_count_given_twice(free):
 
 @pytest.mark.filterwarnings("ignore::jaxrr.JaxrrWarning")
 def test_a_fishery_cannot_take_more_fish_than_reach_it(free):
-    harvest, counts = free.harvest.copy(), free.counts.copy()
-    harvest.loc[2010, "birch_sport"] = 500_000
-    counts.loc[2010, ["birch_tower", "birch_aerial"]] = np.nan
-    fit = jaxrr.fit(jaxrr.river_model(replace(free, harvest=harvest, counts=counts)))
-    assert fit.estimate("spawners[birch_river,2010]") == approx(5_000, rel=1e-3)
-    assert fit.checks.status["penalties"] != "ok"
+    def fitted(taken):
+        harvest, counts = free.harvest.copy(), free.counts.copy()
+        harvest.loc[2010, "birch_sport"] = taken
+        counts.loc[2010, ["birch_tower", "birch_aerial"]] = np.nan
+        return jaxrr.fit(jaxrr.river_model(replace(free, harvest=harvest, counts=counts)))
+
+    fit = fitted(50_000)
+    assert fit.converged and fit.checks.status["penalties"] != "ok"
+    assert fit.estimate("spawners[birch_river,2010]") == approx(500, rel=1e-3)
+    # Ten times that needs every fish of another tributary, and there is no optimum.
+    assert not fitted(500_000).trusted
 
 
 def test_errors_that_are_given_too_small_are_pointed_out(free):
