@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrr.engine.fit.curvature import DIFFERENCED, EXACT, Curvature, Neighbourhood
+from jaxrr.engine.fit.curvature import DIFFERENCED, EXACT, PROBE_ERROR, Curvature, Neighbourhood
 from jaxrr.engine.fit.solve import MAX_EVALUATIONS, Solution, Solver
 from jaxrr.engine.laplace.conditional import Conditional
 from jaxrr.engine.model.specification import Settings
@@ -18,7 +18,7 @@ _NEAR_BOUND = 1e-3  # of the range
 # and it leaves the optimiser's factor fit for SDs if it is overwhelming, or negligible.
 _PRESSED, _HELD_FAST, _NEGLIGIBLE_BEND = 1e3, 1e4, 1e-5
 _ARRIVED = 1e-4  # a parameter left with this share of its starting room has gone to its bound
-_PROBE_ERROR, _PROBE_NOISE = 0.02, 1e-7  # allowed in the gradient's change, and in the objective
+_PROBE_NOISE = 1e-7  # allowed in the objective
 _POLISHED, _MOST_POLISHES = 1e-10, 30  # the squared Newton step, in SDs; and how many are taken
 _EARLY_STOP = 1e-3  # a tolerance: at most this much of a runaway's fall is left
 _TAKES_PART = 0.05  # in a flat direction, beside its largest part, in conditional SDs
@@ -103,14 +103,14 @@ def _is_regular(solver: Solver, solution: Solution, on_bound: np.ndarray, root: 
     if not np.max(variance * own) * precision.sound_pivot < 1:
         return False
     free = (solution.slope != 0) & ~on_bound
-    whitened = precision.probe * free * np.where(np.sin(np.arange(free.size) ** 2) > 0, 1.0, -1.0)
+    whitened = free * precision.probes(free.size)
     step = root @ whitened
     if not np.all(solution.limits.room(solution.point + step)[free] > 0):
         return False
     value, gradient = solver.evaluate(solution, solution.point + step)
     error = np.abs((gradient - solution.natural) @ root - whitened).max()
     unexplained = abs(value - solution.objective - (gradient + solution.natural) @ step / 2)
-    return bool(error < _PROBE_ERROR * precision.probe and unexplained < _PROBE_NOISE)
+    return bool(error < PROBE_ERROR * precision.probe and unexplained < _PROBE_NOISE)
 
 
 def _examined(solver: Solver, solution: Solution) -> tuple[Solution, Covariance]:

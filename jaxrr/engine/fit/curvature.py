@@ -25,6 +25,10 @@ class Precision(NamedTuple):
     measurements: int  # enough to reach the greatest inflation
     probe: float  # SDs to step in a secant test: well above the noise in a gradient
 
+    def probes(self, count: int) -> np.ndarray:
+        """One for each direction, with signs that follow no pattern."""
+        return np.where(np.sin(np.arange(count) ** 2) > 0, self.probe, -self.probe)
+
 
 EXACT = Precision(sound_pivot=1e-7, least_pivot=1e-10, measurements=3, probe=1e-4)
 DIFFERENCED = Precision(sound_pivot=3e-3, least_pivot=1e-5, measurements=5, probe=3e-3)
@@ -33,6 +37,7 @@ DIFFERENCED = Precision(sound_pivot=3e-3, least_pivot=1e-5, measurements=5, prob
 _MOST_INFLATION, _MOST_UNDER_PENALTY = 1e14, 1e22
 _DOWNHILL = -1e-4  # a pivot that is surely negative
 _NEWTON_STEPS, _LONGEST_PROBE = 4, 0.1  # a probe passes where a runaway's curvature has gone
+PROBE_ERROR = 0.02  # allowed in the gradient's change, when every direction is probed at once
 _SECANT_ERROR = 0.3  # as a share of the curvature
 _STEEPENING = 3.0  # times the curvature, a few Newton steps behind a runaway
 _APART = 0.1  # a correlation below which two parameters' faults are separate
@@ -120,6 +125,16 @@ class Neighbourhood:
         room = self.settings.room(self.point)
         return np.where(rows != 0, room / np.abs(rows), np.inf).min(axis=-1)
 
+    def _is_quadratic_unwalled(self, basis: np.ndarray) -> bool:
+        """Without penalties, one probe along every direction at once finds what is predicted."""
+        assert self.problem.hessian_products is not None
+        step = basis @ self.precision.probes(basis.shape[1])
+        stage = self.stage._replace(weight=np.float64(0))
+        predicted = self.problem.hessian_products(self.point, stage, step[None])[0]
+        change = self.evaluate(step, 0.0)[1] - self.evaluate(0 * step, 0.0)[1]
+        error = (change - np.where(self.moving, predicted, 0.0)) @ basis
+        return bool(np.all(np.abs(error) < PROBE_ERROR * self.precision.probe))
+
     def _secant_faults(self, basis: np.ndarray) -> dict[int, bool]:
         """The parameters whose SDs the gradient nearby denies, and whether each is running off."""
         sds = np.linalg.norm(basis, axis=1)
@@ -127,7 +142,8 @@ class Neighbourhood:
         directions, expected = basis[indices] @ basis.T / sds[indices, None], np.ones(indices.size)
         weight = 0.0 if self.solution.penalty > 0 else 1.0
         if not weight:  # a step along a stiff wall soon runs into it, so the wall is taken away
-            if self.precision is DIFFERENCED:
+            settled = np.all(_NEWTON_STEPS * np.abs(directions @ slopes) < self.precision.probe)
+            if self.precision is DIFFERENCED or (settled and self._is_quadratic_unwalled(basis)):
                 return {}
             expected = np.diag(self._measure(directions.T, 0.0))
         before = slopes if weight else self.evaluate(0 * slopes, 0.0)[1]
