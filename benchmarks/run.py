@@ -1,6 +1,6 @@
 """Time jaxrr beside ADMB, TMB and JAGS, and print the results as a Markdown table.
 
-TMB and JAGS need R with the packages TMB, RcppEigen and rjags. Everything takes about 20 minutes.
+TMB and JAGS need R with the packages TMB, RcppEigen and rjags. Everything takes about half an hour.
 """
 
 import argparse

@@ -15,6 +15,7 @@ from peers import HERE, ONE_THREAD, Admb, write_r_inputs
 import jaxrr
 from jaxrr import diagnose
 from jaxrr.engine.compile.devices import usable_cores
+from jaxrr.engine.compile.tiers import Tier, planned
 from jaxrr.salmon.reference_points import corrected_ln_alpha, ricker_reference_points
 
 SPEEL_COLUMNS = {
@@ -64,10 +65,15 @@ def million(arguments, scratch):
 
 def _admb_nuts(admb):
     """As adnuts runs it: from the estimate, with the fit's covariance as the mass matrix."""
-    admb.run("-hbf")
+    admb.run()
+    shutil.copy(admb.file("par"), admb.file("best"))
+    # From its own starts, this model does not converge with the bounds that NUTS needs.
+    at_estimate = ("-hbf", "-ainp", admb.file("best").name, "-phase", "3")
+    admb.run(*at_estimate)
+    admb.file("psv").unlink(missing_ok=True)
     warmup, draws = 150, 350
     flags = ("-nuts", "-mcmc", warmup + draws, "-warmup", warmup, "-mcseed", 1, "-chain", 1)
-    spent = admb.run("-binp", admb.file("bar"), "-maxfn", "1", "-nohess", *map(str, flags))
+    spent = admb.run(*at_estimate, "-maxfn", "1", "-nohess", *map(str, flags))
     chain = np.fromfile(admb.file("psv"), offset=4).reshape(warmup + draws, -1)[warmup:]
     return spent, np.nanmin(diagnose(chain.T[:, None])["ess"])
 
@@ -82,7 +88,9 @@ def speel(arguments, scratch):
     def ours(seed):
         for name, options in runs.items():
             began = time.perf_counter()
-            posterior = jaxrr.sample(jaxrr.fit(model), seed=seed, **options)
+            with planned(Tier.INTERPRETED):  # as a first fit, or else this loop would compile one
+                fit = jaxrr.fit(model)
+            posterior = jaxrr.sample(fit, seed=seed, **options)
             spent[name].append(time.perf_counter() - began)
             made[name].append(posterior.summary.loc[SPEEL_FIVE])
 
