@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from statistics import NormalDist
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -27,14 +28,9 @@ class IntervalRule(NamedTuple):
     def limits(
         self, estimate: ArrayLike, sd: ArrayLike, level: float, spread_cv: ArrayLike = math.nan
     ) -> tuple[np.ndarray, np.ndarray]:
-        from scipy.special import stdtrit
-
         check_level(level)
-        degrees = np.maximum(self._effective(spread_cv) - self.coefficients, 1.0)
-        # Maximum likelihood divides by the observations, and not by the degrees of freedom.
-        inflation = np.sqrt(1 + self.coefficients / degrees)
         centre = np.asarray(estimate, dtype=float)
-        reach = stdtrit(degrees, (1 + level) / 2) * inflation * np.asarray(sd)
+        reach = self._multiplier((1 + level) / 2, spread_cv) * np.asarray(sd)
         if self.scale == "natural":
             return centre - reach, centre + reach
         with np.errstate(all="ignore"):
@@ -42,6 +38,15 @@ class IntervalRule(NamedTuple):
             if self.scale == "log":
                 return centre * np.exp(-share), centre * np.exp(share)
             return centre / (1 + share), centre / np.maximum(1 - share, 0.0)
+
+    def _multiplier(self, probability: float, spread_cv: ArrayLike) -> float | np.ndarray:
+        if math.isinf(self.observations):  # so that a plain fit does not wait for SciPy's import
+            return NormalDist().inv_cdf(probability)
+        from scipy.special import stdtrit
+
+        degrees = np.maximum(self._effective(spread_cv) - self.coefficients, 1.0)
+        # Maximum likelihood divides by the observations, and not by the degrees of freedom.
+        return stdtrit(degrees, probability) * np.sqrt(1 + self.coefficients / degrees)
 
     def _effective(self, spread_cv: ArrayLike) -> np.ndarray:
         """How many exact observations would estimate the spread as well (Satterthwaite 1946).
