@@ -19,6 +19,7 @@ import jax
 import jaxlib
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive
+from jax.extend.mlir.dialects import chlo
 from jax.interpreters import ad, batching, mlir
 
 from jaxrr.errors import JaxrrWarning
@@ -37,6 +38,12 @@ CPU_OPTIONS: dict[str, Any] = {
 }
 if jax.__version_info__ < (0, 11):  # later releases have only the newer code generator
     CPU_OPTIONS["xla_cpu_use_fusion_emitters"] = False
+
+# Since 0.12 these are calls to a library, and one such call breaks up every loop around it.
+_INLINE_ON_CPU: Any = (
+    (jax.lax.lgamma_p, lambda _, x: [chlo.lgamma(x)]),
+    (jax.lax.digamma_p, lambda _, x: [chlo.digamma(x)]),
+)
 
 _RULES = {"jvp_jaxpr_fun", "fwd_jaxpr_thunk", "bwd", "out_trees"}
 _HINTS = {"policy", "sharding", "out_sharding", "ft_in", "ft_out"}  # they change no number
@@ -235,9 +242,11 @@ def lower_for(function: Any, examples: Sequence[Any], devices: Sequence[Any], la
     elif devices[0].platform == "cpu":
         function = _in_one_piece(function)
     leading = (lanes,) if lanes else ()
-    return jax.jit(function).lower(
+    traced = jax.jit(function).trace(
         *(jax.ShapeDtypeStruct(leading + x.shape, x.dtype, sharding=sharding) for x in examples)
     )
+    rules = _INLINE_ON_CPU if devices[0].platform == "cpu" else None
+    return traced.lower(_private_parameters=mlir.LoweringParameters(override_lowering_rules=rules))
 
 
 def compile_for(lowered: Any, devices: Sequence[Any]) -> Any:

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import special
 
 import jaxrr
 from jaxrr.engine.compile import internals
@@ -73,3 +74,14 @@ def test_no_other_module_touches_jaxs_internals():
     }
     # The second holds the one flag that must be set before JAX is imported.
     assert found == {"internals.py", "_jax_settings.py"}
+
+
+def test_gamma_functions_are_compiled_in_line():
+    def family(x):
+        return jax.lax.lgamma(x), jax.lax.digamma(x), jax.lax.polygamma(1.0, x)
+
+    x, devices = np.array([1e-3, 0.5, 3.3, 1e6]), jax.devices()
+    compiled = internals.compile_for(internals.lower_for(family, [x], devices, 0), devices)
+    assert "custom-call" not in compiled.as_text()
+    expected = special.gammaln(x), special.digamma(x), special.polygamma(1, x)
+    np.testing.assert_allclose(compiled(x), expected, rtol=1e-12)
