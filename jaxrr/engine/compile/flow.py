@@ -16,6 +16,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxrr.engine.compile.devices import on_cpu
+from jaxrr.engine.compile.internals import apart
+
 T = TypeVar("T")
 _traced: ContextVar[bool] = ContextVar("traced", default=False)
 is_traced = _traced.get
@@ -66,6 +69,11 @@ def choose(condition: Any, if_true: T, if_false: T) -> T:
     if is_traced():
         return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
     return if_true if condition else if_false
+
+
+def computed_once(value: T) -> T:
+    """Small arrays, kept out of a loop over a larger one, where XLA would work them out again."""
+    return apart(lambda same: same, value) if is_traced() and on_cpu() else value
 
 
 def with_row(matrix: Any, index: Any, row: Any) -> Any:

@@ -77,7 +77,7 @@ class Graph:
         late = []
         for node in body.nodes:
             if varying.isdisjoint(node.inputs):
-                _run(node, known)
+                run_node(node, known)
             else:
                 late.append(node)
                 varying.update(node.outputs)
@@ -85,7 +85,7 @@ class Graph:
         def finish(*arguments: Any) -> list[Any]:
             values = known | dict(zip(body.inputs[:split], arguments, strict=True))
             for node in late:
-                _run(node, values)
+                run_node(node, values)
             return [values[number] for number in body.outputs]
 
         return finish
@@ -119,7 +119,7 @@ def _read_twice(body: Body, moving: np.ndarray) -> Body:
     return Body(types, body.constants, [again, *body.inputs], outputs, nodes)
 
 
-def _run(node: Node, values: dict[int, Any]) -> None:
+def run_node(node: Node, values: dict[int, Any]) -> None:
     results = node.apply(*[values[number] for number in node.inputs])
     values.update(zip(node.outputs, results, strict=True))
 

@@ -11,6 +11,7 @@ import itertools
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from typing import Any, NamedTuple
 import jax
 import jaxlib
 import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive
 from jax.extend.mlir.dialects import chlo
 from jax.interpreters import ad, batching, mlir
@@ -47,6 +49,8 @@ _INLINE_ON_CPU: Any = (
 
 _RULES = {"jvp_jaxpr_fun", "fwd_jaxpr_thunk", "bwd", "out_trees"}
 _HINTS = {"policy", "sharding", "out_sharding", "ft_in", "ft_out"}  # they change no number
+# Compiling leaves its thread's heap in fragments, which would slow every later call from there.
+_compilers = ThreadPoolExecutor(thread_name_prefix="jaxrr-compiler")
 _generation, _generations = jax.make_user_context(), itertools.count()
 
 
@@ -112,6 +116,17 @@ def afresh() -> Iterator[None]:
         yield
 
 
+def apart(function: Callable[..., Any], *arrays: Any) -> Any:
+    """Call a function that XLA must compile by itself.
+
+    XLA merges neighbouring operations into one loop. That repeats shared work, and one branch in
+    the loop, as for padding, keeps all of it from the processor's vector instructions.
+    """
+    traced = jax.jit(lambda *given: function(*given))
+    with set_xla_metadata(inlineable=False):
+        return traced(*arrays)
+
+
 def is_plain(dtype: Any) -> bool:
     """A type that NumPy computes with: not a random key, nor the derivative of an integer."""
     return isinstance(dtype, np.dtype) and dtype.kind in "biufc"
@@ -126,7 +141,7 @@ def _body(closed: Any, own_constants: bool = False) -> Body:
 
     def constant(aval: Any, value: Any) -> int:
         number = new(aval)
-        if is_plain(aval.dtype):
+        if is_plain(aval.dtype) and not isinstance(value, jax.core.Tracer):
             # The array may be a user's, who may change it.
             value = np.array(value, aval.dtype, copy=own_constants or None)
         body.constants[number] = value
@@ -253,7 +268,7 @@ def compile_for(lowered: Any, devices: Sequence[Any]) -> Any:
     if devices[0].platform != "cpu":
         return lowered.compile()
     try:
-        return lowered.compile(CPU_OPTIONS)
+        return _compilers.submit(lowered.compile, CPU_OPTIONS).result()
     except jax.errors.JaxRuntimeError:
         return lowered.compile(accepted_options(CPU_OPTIONS))
 

@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 
 from jaxrr.engine.compile.program import Program
-from jaxrr.engine.model.derivatives import UNCONSTRAINED, Constraint, Derivatives, Task
+from jaxrr.engine.model.derivatives import UNCONSTRAINED, Constraint, Derivatives, Task, flattened
 from jaxrr.engine.model.evaluator import Evaluator, Kernel, explaining_derivatives
 from jaxrr.engine.optimise.problem import Evaluation, Stage
 
@@ -114,7 +114,7 @@ class EffectDerivatives:
     def _quantities(self, values: Any) -> Callable[[Any], Any]:
         (task, data, dependent), fixed = self._derivatives, self._parts.fixed(values)
         evaluate = task.form.quantities(data, dependent, range(len(task.form.likelihood.derived)))
-        return lambda effects: jnp.concatenate(evaluate(self._parts.joined(fixed, effects))[0])
+        return lambda effects: flattened(evaluate(self._parts.joined(fixed, effects))[0])
 
     def _in_blocks(self, rows: Any) -> Any:
         count = -(-len(rows) // self._width)

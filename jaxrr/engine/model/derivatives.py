@@ -13,8 +13,11 @@ from jax import lax
 
 from jaxrr.engine.compile.graph import Graph, needed
 from jaxrr.engine.compile.internals import record
+from jaxrr.engine.compile.linear import preaccumulated
 from jaxrr.engine.model.likelihood import Form
 from jaxrr.engine.optimise.problem import Evaluation, Problem, Stage
+
+_MANY_DIRECTIONS = 16  # enough to repay simplifying a derivative before the loop over them
 
 
 class Task(NamedTuple):
@@ -71,12 +74,12 @@ class Derivatives(NamedTuple):
     def constrained(self, constraint: Constraint) -> Callable[[Any], Any]:
         """The values of the constrained elements."""
         quantities = self.task.form.quantities(self.data, self.dependent, self.task.constrained)
-        return lambda values: jnp.concatenate(quantities(values)[0])[constraint.element]
+        return lambda values: flattened(quantities(values)[0])[constraint.element]
 
     def report(self, values: Any) -> tuple[Any, Any]:
         """The quantities, and the objective's terms."""
         quantities, terms = self.task.form.quantities(self.data, self.dependent)(values)
-        return jnp.concatenate(quantities), jnp.stack(terms)
+        return flattened(quantities), jnp.stack(terms)
 
     def variances(self, values: Any, rows: Any) -> tuple[Any, Any, Any]:
         """The same, and the quantities' delta-method variances under the covariance rowsᵀ rows."""
@@ -88,12 +91,12 @@ class Derivatives(NamedTuple):
             return [jnp.sum(each**2, axis=0) for each in jax.vmap(push)(block)]
 
         variances = self._summed(of_block, rows)
-        return jnp.concatenate(quantities), jnp.stack(terms), jnp.concatenate(variances)
+        return flattened(quantities), jnp.stack(terms), flattened(variances)
 
     def loadings(self, values: Any, rows: Any) -> Any:
         """How each quantity (a column) moves along each row."""
         push, _ = self._push_quantities(values, rows)
-        return self._along(lambda row: jnp.concatenate(push(row)), rows)
+        return self._along(lambda row: flattened(push(row)), rows)
 
     def heights(self, rows: Any) -> Any:
         """The objective at each row of parameter values."""
@@ -104,7 +107,7 @@ class Derivatives(NamedTuple):
         """The quantities at each row of parameter values."""
         form = self.task.form
         evaluate = form.quantities(self.data, self.dependent, range(len(form.likelihood.derived)))
-        return self._each(lambda row: jnp.concatenate(evaluate(row)[0]), rows)
+        return self._each(lambda row: flattened(evaluate(row)[0]), rows)
 
     def term_gradients(self, values: Any) -> Any:
         # One graph for each term, so that a NaN in one cannot leak into another's gradient.
@@ -119,7 +122,9 @@ class Derivatives(NamedTuple):
     def _pushforward(self, function: Any, at: Any, rows: Any) -> tuple[Callable[[Any], Any], Any]:
         """The derivative of a function's first result along a row; and its second result."""
         if self.task.width < len(rows):  # a loop over the rows must not evaluate it again
-            return jax.linearize(function, at, has_aux=True)[1:]
+            _, push, second = jax.linearize(function, at, has_aux=True)
+            repays = self.task.width == 1 and len(rows) >= _MANY_DIRECTIONS
+            return preaccumulated(push, at) if repays else push, second
         return lambda row: jax.jvp(function, (at,), (row,), has_aux=True)[1], function(at)[1]
 
     def _each(self, function: Callable[[Any], Any], rows: Any) -> Any:
@@ -156,6 +161,10 @@ class Derivatives(NamedTuple):
             )
         function = jax.jit(function)
         return function, rows, jax.tree.map(jnp.zeros_like, jax.eval_shape(function, rows[0]))
+
+
+def flattened(arrays: list[Any]) -> Any:
+    return jnp.concatenate(arrays, axis=None)
 
 
 def _typed(stage: Stage) -> tuple[Any, Any]:

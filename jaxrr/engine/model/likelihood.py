@@ -147,7 +147,7 @@ class Form:
     def quantities(
         self, data: Sequence[Any], dependent: Any, derived: Sequence[int] | None = None
     ) -> Callable[[Any], tuple[list[Any], list[Any]]]:
-        """The parameters followed by the derived arrays, each flat; and the objective's terms.
+        """The parameters followed by the derived arrays; and the objective's terms.
 
         If only some `derived` arrays are asked for, the terms are left out.
         """
@@ -159,6 +159,6 @@ class Form:
         def evaluate(vector: Any) -> tuple[list[Any], list[Any]]:
             vector = self.complete(vector, dependent)
             values = everything(vector, np.int64(self.last_phase))
-            return [vector, *(each.ravel() for each in values[len(terms) :])], values[: len(terms)]
+            return [vector, *values[len(terms) :]], values[: len(terms)]
 
         return evaluate

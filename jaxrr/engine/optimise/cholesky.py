@@ -17,7 +17,7 @@ _NEGATIVE_CURVATURE = 1e-5  # enough to be worth following from a saddle
 _INVERSE_ITERATIONS, _EQUILIBRATIONS = 30, 10
 # Below this size LAPACK saves less than it costs to split the optimiser's compiled loop around it.
 LAPACK_SIZE = 128
-_CORNER = 36
+_BLOCK = 28  # rows; XLA leaves its loop for a product of matrices with more than 32
 
 
 class Factor(NamedTuple):
@@ -74,24 +74,33 @@ def inverse_factor(matrix: Any, bordering: bool) -> tuple[Any, Any, Any]:
 
 
 def _by_bordering(matrix: Any) -> tuple[Any, Any, Any]:
-    count, pivot, rows = xp.array(0), xp.ones(()), xp.zeros((0, 0))
-    # Early rows are short, so they are worked out in a leading corner of the matrix.
-    for size in range(len(matrix), 0, -_CORNER)[::-1]:
-
-        def add_row(state: tuple[Any, Any, Any], corner: Any = matrix[:size, :size]) -> Any:
-            index, _, rows = state
-            known = rows @ corner[index]
-            pivot = corner[index, index] - known @ known
-            row = ((xp.arange(len(corner)) == index) - known @ rows) / xp.sqrt(xp.abs(pivot))
-            return index + 1, pivot, with_row(rows, index, row)
-
-        count, pivot, rows = while_loop(
-            lambda state: (state[0] < len(state[2])) & (state[1] > LEAST_PIVOT),
-            add_row,
-            (count, pivot, xp.pad(rows, (0, size - len(rows)))),
-        )
+    """A block of rows at a time, since products of matrices are the quickest part of the work."""
+    rows, pivot, count = xp.zeros((0, 0)), xp.ones(()), xp.array(0)
+    for first in range(0, len(matrix), _BLOCK):
+        block = slice(first, first + _BLOCK)
+        known = matrix[block, :first] @ rows.T
+        added, pivot, corner = _row_by_row(matrix[block, block] - known @ known.T, pivot)
+        border = xp.hstack([-corner @ (known @ rows), corner])
+        rows, count = xp.vstack([xp.pad(rows, [(0, 0), (0, len(corner))]), border]), count + added
     # Along the row that failed, the matrix has a curvature of −1.
     return rows, pivot > LEAST_PIVOT, 1 / (rows[count - 1] @ rows[count - 1])
+
+
+def _row_by_row(matrix: Any, pivot: Any) -> tuple[Any, Any, Any]:
+    """How many rows were reached before a pivot failed, the last pivot, and the rows."""
+
+    def add_row(state: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+        index, _, rows = state
+        known = rows @ matrix[index]
+        pivot = matrix[index, index] - known @ known
+        row = ((xp.arange(len(matrix)) == index) - known @ rows) / xp.sqrt(xp.abs(pivot))
+        return index + 1, pivot, with_row(rows, index, row)
+
+    return while_loop(
+        lambda state: (state[0] < len(matrix)) & (state[1] > LEAST_PIVOT),
+        add_row,
+        (xp.array(0), pivot, xp.zeros_like(matrix)),
+    )
 
 
 def _by_jax(matrix: Any) -> tuple[Any, Any, Any]:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import functools
 from typing import Any, NamedTuple
 
-from jaxrr.engine.compile.flow import branch, choose, while_loop, xp
+from jaxrr.engine.compile.flow import branch, choose, computed_once, while_loop, xp
 from jaxrr.engine.optimise.bounds import to_bounded, to_free
 from jaxrr.engine.optimise.cholesky import Factor, factorise
 from jaxrr.engine.optimise.problem import Point, Problem, Stage, central_differences
@@ -121,8 +121,14 @@ def _newton_system(
     problem: Problem, region: Region, stage: Stage, point: Point
 ) -> tuple[Any, Factor, Any]:
     """The exact Hessian at a point, its factorisation, and the root that steers from it."""
-    active, identity = region.active(stage), xp.eye(point.free.size)
+    identity = xp.eye(point.free.size)
     slope = to_bounded(point.free, region.lower, region.upper).slope
+    # The bend's size alone keeps steps near a bound short, whichever way they point. But so close
+    # to a bound that such a step gains nothing, it would pass for convergence.
+    trapped = point.gradient**2 < -_WORTHWHILE * point.bend
+    active, slope, bend = computed_once(
+        (region.active(stage), slope, xp.where(trapped, 0.0, xp.abs(point.bend)))
+    )
     if problem.hessian_products is not None:
         rows = problem.hessian_products(
             region.values(point.free), stage, identity * (slope * active)
@@ -143,8 +149,5 @@ def _newton_system(
         )
     curvature = xp.where(active[:, None] & active, rows * slope, 0.0)
     curvature = (curvature + curvature.T) / 2
-    # The bend's size alone keeps steps near a bound short, whichever way they point. But so close
-    # to a bound that such a step gains nothing, it would pass for convergence.
-    trapped = point.gradient**2 < -_WORTHWHILE * point.bend
-    factor = factorise(curvature + identity * xp.where(trapped, 0.0, xp.abs(point.bend)), active)
+    factor = factorise(curvature + identity * bend, active)
     return curvature, factor, factor.root

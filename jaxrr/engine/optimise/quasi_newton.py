@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from jaxrr.engine.compile.flow import choose, while_loop, xp
+from jaxrr.engine.compile.flow import choose, computed_once, while_loop, xp
 from jaxrr.engine.optimise import line_search
 from jaxrr.engine.optimise.problem import Point
 from jaxrr.engine.optimise.stopping import RUNNING, Limits, search_outcome
@@ -94,4 +94,5 @@ def bfgs_update(search: Search, step: Any, gradient: Any, accepted: Any) -> tupl
     usable = accepted & (curvature > 0)
     step = xp.where(usable, step, 0.0)
     across = xp.where(usable, taken / xp.sqrt(curvature * (taken @ taken)) - change / curvature, 0)
+    step, across = computed_once((step, across))
     return search.root + step[:, None] * across, whitened + across * (step @ gradient)

@@ -85,3 +85,13 @@ def test_gamma_functions_are_compiled_in_line():
     assert "custom-call" not in compiled.as_text()
     expected = special.gammaln(x), special.digamma(x), special.polygamma(1, x)
     np.testing.assert_allclose(compiled(x), expected, rtol=1e-12)
+
+
+def test_a_function_kept_apart_is_not_merged_and_its_loop_stays_whole():
+    def function(x):
+        return jax.lax.fori_loop(0, 9, lambda _, y: y * internals.apart(jnp.cos, y + 1).sum(), x)
+
+    x, devices = np.ones(5), jax.devices()
+    text = internals.compile_for(internals.lower_for(function, [x], devices, 0), devices).as_text()
+    assert 'inlineable="false"' in text
+    assert " while(" not in text.partition("ENTRY")[2]
