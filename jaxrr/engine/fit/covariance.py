@@ -178,17 +178,16 @@ def _completed(
         root, on_bound, distance = conditional.follow(root), widened(on_bound), widened(distance)
     if solver.spec.form.zero_sums:
         root = solver.spec.form.complete_rows(root, settings.dependent)
-        touching = (
-            settings.room(solution.values) <= CLOSE_ENOUGH * np.sqrt(_row_squares(root)) + 1e-9
-        )
-        on_bound = on_bound | (settings.dependent & touching)
+        on_bound, dependent = on_bound.copy(), settings.dependent
+        reach = CLOSE_ENOUGH * np.sqrt(_row_squares(root[dependent])) + 1e-9
+        on_bound[dependent] |= settings.room(solution.values)[dependent] <= reach
     return Covariance(
         root, conditional, np.zeros((len(root), 0)), [], [], False, on_bound, distance
     )
 
 
 def _row_squares(matrix: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->i", matrix, matrix)
+    return np.vecdot(matrix, matrix)
 
 
 def _on_bound(solver: Solver, solution: Solution) -> np.ndarray:
@@ -208,6 +207,8 @@ def _pressed(solver: Solver, solution: Solution) -> np.ndarray:
     first = solver.spec.form.parts.fixed(solver.spec.settings.start)
     own, room = np.abs(solution.curvature.diagonal()), settings.room(values)
     near = (settings.phase > 0) & (room < _NEAR_BOUND * (settings.upper - settings.lower))
+    if not near.any():
+        return near
     touching = (own > 0) & (
         own * np.where(near, room, 0) ** 2 <= (CLOSE_ENOUGH * solution.slope) ** 2
     )

@@ -8,6 +8,7 @@ ridge, in rounding error, and for a parameter that is running off to infinity.
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,12 @@ class Precision(NamedTuple):
 
     def probes(self, count: int) -> np.ndarray:
         """One for each direction, with signs that follow no pattern."""
-        return np.where(np.sin(np.arange(count) ** 2) > 0, self.probe, -self.probe)
+        return self.probe * _signs(count)
+
+
+@functools.lru_cache(maxsize=16)
+def _signs(count: int) -> np.ndarray:
+    return np.where(np.sin(np.arange(count) ** 2) > 0, 1.0, -1.0)
 
 
 EXACT = Precision(sound_pivot=1e-7, least_pivot=1e-10, measurements=3, probe=1e-4)

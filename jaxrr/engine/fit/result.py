@@ -151,7 +151,7 @@ class Fit:
     @property
     def estimates(self) -> pd.DataFrame:
         """The estimate and SD of every element of every parameter and derived quantity."""
-        values = np.column_stack([self.optimum.values, self.optimum.sds])
+        values = np.array([self.optimum.values, self.optimum.sds]).T
         rows, columns = _headings(self.model.spec.quantities)
         return pd.DataFrame(values, rows.view(), columns.view(), copy=False)
 

@@ -146,7 +146,7 @@ class Model:
                 raise InputError(f"The model has no data {name!r}. It has {', '.join(self.data)}.")
             old, new = self.data[name], as_data(name, value)
             new = new if (recast := exactly_as(new, old.dtype)) is None else recast
-            model.data[name] = new if new.ndim else np.broadcast_to(new, old.shape)
+            model.data[name] = np.broadcast_to(new, old.shape) if old.ndim > new.ndim == 0 else new
         if labels := labels_of(given):
             kept = {key: each for key, each in self._data_labels.items() if key[0] not in given}
             model._data_labels = kept | labels
@@ -320,7 +320,7 @@ def _priors(layout: Layout, parameters: Mapping[str, Parameter]) -> dict[str, Pr
 def _clear_of_bounds(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     width = upper - lower
     margin = np.where(np.isfinite(width), 0.02 * width, 0.0)
-    return np.clip(values, lower + margin, upper - margin)
+    return np.minimum(np.maximum(values, lower + margin), upper - margin)
 
 
 def _within(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

@@ -145,8 +145,11 @@ class Layout:
         """A copy of `vector` with new values for some arrays or elements."""
         vector = vector.copy()
         for name, value in values.items():
-            vector[self.find(name)] = array = self.spread(name, what, value)
-            if math.isnan(array if array.ndim == 0 else array.max(initial=0.0)):
+            places = self.find(name)
+            if not isinstance(value, float):
+                value = self.spread(name, what, value)
+            vector[places] = value
+            if math.isnan(value if isinstance(value, float) else np.vdot(value, value)):
                 raise ModelError(f"{name}: its {what} is not a number.")
         return vector
 

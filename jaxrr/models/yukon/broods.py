@@ -6,6 +6,7 @@ and the posterior are the same, but nothing is recursive. A described river may 
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ from jaxrr.salmon.recruitment import innovations, ricker
 AGE_PADDING = 0.001
 BY_BROOD = ("ln_recruits", "maturity_dev")
 KNOWN_BOUNDS = ("ln_r0", "recruit_dev", "ln_alpha", "beta", "phi", "omega0")
+_REVERSAL = np.array([0.0, -1.0])
 
 
 def returns(p: Any, d: Any) -> Array:
@@ -96,7 +98,7 @@ def starts(d: Any, run: np.ndarray, escapement: np.ndarray) -> dict[str, Any]:
     by_brood = rough_broods(run, d.age_proportions, d.sample_size)
     recruits = by_brood.sum(axis=0)
     ln_maturity = _ln_steepness(by_brood)
-    n_linked = d.linked_broods.size
+    mean_maturity, n_linked = ln_maturity.sum() / ln_maturity.size, d.linked_broods.size
     ln_alpha, beta, phi, _ = rough_ricker(escapement[:n_linked], recruits[-n_linked:])
     return {
         "ln_alpha": ln_alpha,
@@ -104,8 +106,8 @@ def starts(d: Any, run: np.ndarray, escapement: np.ndarray) -> dict[str, Any]:
         "phi": phi,
         "omega0": 0.0,
         "ln_recruits": np.log(recruits),
-        "ln_maturity": ln_maturity.mean(),
-        "maturity_dev": ln_maturity - ln_maturity.mean(),
+        "ln_maturity": mean_maturity,
+        "maturity_dev": ln_maturity - mean_maturity,
     }
 
 
@@ -133,8 +135,9 @@ def maturity_by_brood(ln_maturity: Any, maturity_dev: np.ndarray, n_ages: int) -
 
 def _ln_steepness(by_brood: np.ndarray) -> np.ndarray:
     """The maturity curve through each brood's cumulative share at the most telling age."""
-    mature = np.clip(np.cumsum(by_brood, axis=0)[:-1] / by_brood.sum(axis=0), 0.03, 0.97)
-    age = np.argmin(np.abs(mature.mean(axis=1) - 0.5))
+    returned = by_brood.cumsum(axis=0)
+    mature = np.minimum(np.maximum(returned[:-1] / returned[-1], 0.03), 0.97)
+    age = np.abs((mature - 0.5).sum(axis=1)).argmin()
     drop = np.log(1 / mature[age] - 1) - np.log(1 / MATURE_AT_LAST_AGE - 1)
     return np.log(drop / (len(mature) - age))
 
@@ -145,17 +148,24 @@ def rivals(p: Any, d: Any) -> Iterator[dict[str, Any]]:
     φ cannot change sign without sending ω₀ to a bound. And a brood seen at only some ages can give
     the same returns as a small one that matured then, or as a large one that mostly did not.
     """
-    yield {"phi": p.phi * np.array([0, -1]), "omega0": p.omega0 * np.array([0, -1])}
-    n_ages, n_broods = len(d.age_proportions), d.broods.size
+    yield {"phi": p.phi * _REVERSAL, "omega0": p.omega0 * _REVERSAL}
+    n_ages = len(d.age_proportions)
     for brood in range(1, n_ages - 1):
-        is_brood = np.arange(n_broods) == brood
-        # A brood seen at its last two ages may have matured later; any other, earlier.
-        shift = np.linspace(0.05, 0.75, 11)[:, None] * is_brood * (1 if brood == 1 else -1)
-        steepness = p.ln_maturity + p.maturity_dev
-        tried = np.append(steepness[brood], steepness[brood] + shift[:, brood])
-        seen = np.log(logistic_maturity(np.exp(tried), n_ages)[n_ages - 1 - brood])
+        shifts, is_brood, of_mean, of_deviations = _maturity_shifts(brood, d.broods.size)
+        steepness = np.exp(p.ln_maturity + p.maturity_dev[brood] + shifts)
+        seen = np.log(logistic_maturity(steepness, n_ages)[n_ages - 1 - brood])
         yield {
-            "ln_maturity": p.ln_maturity + shift.mean(axis=1),
-            "maturity_dev": p.maturity_dev + shift - shift.mean(axis=1, keepdims=True),
+            "ln_maturity": p.ln_maturity + of_mean,
+            "maturity_dev": p.maturity_dev + of_deviations,
             "ln_recruits": p.ln_recruits + (seen[0] - seen[1:, None]) * is_brood,
         }
+
+
+@functools.lru_cache(maxsize=64)
+def _maturity_shifts(brood: int, n_broods: int) -> tuple[np.ndarray, ...]:
+    """Changes to one brood's log steepness, after a first of none; and how each is shared out."""
+    # A brood seen at its last two ages may have matured later; any other, earlier.
+    shifts = np.linspace(0.05, 0.75, 11) * (1 if brood == 1 else -1)
+    is_brood = 1.0 * (np.arange(n_broods) == brood)
+    of_deviations = shifts[:, None] * (is_brood - 1 / n_broods)
+    return np.append(0.0, shifts), is_brood, shifts / n_broods, of_deviations

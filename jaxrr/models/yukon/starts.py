@@ -16,58 +16,52 @@ from jaxrr.models.yukon import broods
 
 
 def starts_from_data(d: Any) -> dict[str, Any]:
-    harvest = d.harvest.sum(axis=0)
-    escapement = _rough_escapement(d)
+    harvest, period = d.harvest.sum(axis=0), (d.years > d.transition_year).astype(int)
+    ln_counts = np.log(np.concatenate([[d[name] for name in MAIN_SERIES[1:]], d.weirs, d.aerials]))
+    ln_weir, ln_east, ln_west, ln_anvik = ln_counts[:4]
+    escapement = _rough_escapement(d, harvest, ln_counts)
 
-    def scale(ln_counts: np.ndarray, fish: np.ndarray) -> np.ndarray:
-        return mean_where_seen(np.log(fish) - ln_counts, otherwise=3.0)
-
-    def by_period(counts: np.ndarray, fish: np.ndarray, otherwise: float) -> np.ndarray:
-        ratio = np.log(fish / counts)
-        early = d.years <= d.transition_year
-        overall = mean_where_seen(ratio, otherwise)
-        return mean_where_seen(np.where([early, ~early], ratio, np.nan), overall)
-
-    def by_year(ln_k: np.ndarray) -> np.ndarray:
-        return np.where(d.years <= d.transition_year, *np.exp(ln_k))
+    def by_period(ln_ratios: np.ndarray, otherwise: float) -> np.ndarray:
+        overall = mean_where_seen(ln_ratios, otherwise)
+        return np.array([mean_where_seen(ln_ratios[period == each], overall) for each in (0, 1)])
 
     share = 0.45
-    lower_run = escapement + d.harvest[1:].sum(axis=0)
-    ln_k_andreafsky = np.maximum(by_period(d.andreafsky_weir / share, lower_run, 2.5), 2.0)
-    andreafsky = lower_run / by_year(ln_k_andreafsky)
+    lower_run = escapement + harvest - d.harvest[0]
+    ln_k_andreafsky = np.maximum(by_period(np.log(lower_run * share) - ln_weir, 2.5), 2.0)
+    andreafsky = lower_run / np.exp(ln_k_andreafsky)[period]
     middle_run = np.maximum(escapement + d.harvest[3] - andreafsky, 1.0)
     # Some fish must be left to go upriver in every year.
     left = np.maximum(escapement - andreafsky, 0.1 * escapement)
     ln_k_anvik = np.maximum(
-        by_period(d.anvik_sonar, middle_run, 1.2), np.log(1.3 * middle_run / left).max()
+        by_period(np.log(middle_run) - ln_anvik, 1.2), np.log(1.3 * (middle_run / left).max())
     )
-    upriver = left - middle_run / by_year(ln_k_anvik)
-    forks = np.log([d.andreafsky_east_aerial / share, d.andreafsky_west_aerial / (1 - share)])
+    upriver = left - middle_run / np.exp(ln_k_anvik)[period]
+    forks = np.log(andreafsky * share) - ln_east, np.log(andreafsky * (1 - share)) - ln_west
+    first_aerial = 4 + len(d.weirs)
     return {
         **broods.starts(d, escapement + harvest, escapement),
-        "ln_k_weir": scale(np.log(d.weirs), upriver),
-        "ln_k_aerial": scale(np.log(d.aerials), escapement),
+        "ln_k_weir": mean_where_seen(np.log(upriver) - ln_counts[4:first_aerial], 3.0),
+        "ln_k_aerial": mean_where_seen(np.log(escapement) - ln_counts[first_aerial:], 3.0),
         "ln_sd_weir": -0.3,
         "ln_sd_aerial": 0.0,
         "east_fork_share": share,
         "ln_k_andreafsky": ln_k_andreafsky,
-        "ln_k_andreafsky_aerial": mean_where_seen((np.log(andreafsky) - forks).ravel(), 1.5),
+        "ln_k_andreafsky_aerial": mean_where_seen(np.concatenate(forks), 1.5),
         "ln_k_anvik": ln_k_anvik,
         "ln_sd_anvik": -1.0,
         "sonar_efficiency": 1.0,
     }
 
 
-def _rough_escapement(d: Any) -> np.ndarray:
+def _rough_escapement(d: Any, harvest: np.ndarray, ln_surveys: np.ndarray) -> np.ndarray:
     """Sonar passage less upriver harvest, and in other years the surveys scaled to it."""
-    harvest = d.harvest.sum(axis=0)
     least = np.maximum(1.4 * d.escapement_floor, 0.5 * harvest)
-    ln_sonar = np.log(np.maximum(1.08 * (d.pilot_station - d.harvest[2:].sum(axis=0)), least))
-    typical = mean_where_seen(ln_sonar, np.log(np.maximum(3 * harvest, 2 * least).mean()))
-    anchor = ln_sonar if np.isfinite(ln_sonar).any() else np.full(harvest.size, typical)
-    surveys = np.log(np.vstack([*(d[name] for name in MAIN_SERIES[1:]), d.weirs, d.aerials]))
-    scaled = surveys + mean_where_seen(anchor - surveys, np.nan)[:, None]
-    from_surveys = mean_where_seen(np.vstack([scaled, np.full(harvest.size, typical)]).T, typical)
+    ln_sonar = np.log(np.maximum(1.08 * (d.pilot_station - d.harvest[2] - d.harvest[3]), least))
+    anchor, typical = ln_sonar, mean_where_seen(ln_sonar, None)
+    if typical is None:
+        anchor = typical = np.log(np.maximum(3 * harvest, 2 * least).mean())
+    scaled = ln_surveys + mean_where_seen(anchor - ln_surveys, np.nan)[:, None]
+    from_surveys = mean_where_seen(np.concatenate([scaled, [0 * harvest + typical]]).T, typical)
     return np.maximum(np.exp(np.where(np.isnan(ln_sonar), from_surveys, ln_sonar)), least)
 
 
