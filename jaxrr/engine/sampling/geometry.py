@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -20,6 +21,7 @@ from jaxrr.engine.sampling.target import Inputs, Target
 
 _FAR_FROM_BOUNDS = 12  # SDs
 _MOST_DENSE = 500  # random effects
+_VOLUME_ERROR = 1e-6  # in a log density
 
 
 class Geometry(NamedTuple):
@@ -138,20 +140,47 @@ def square_root(covariance: np.ndarray) -> np.ndarray:
     return sds[:, None] * directions * np.sqrt(np.maximum(spreads, 1e-6))
 
 
-def hinted_geometry(target: Target, data: Data, inputs: Inputs, geometry: Geometry) -> Geometry:
-    """The same guess in the coordinates of the model's own transform, by Newton's method."""
-    position = geometry.centre
+def hinted_geometry(
+    target: Target, data: Data, inputs: Inputs, geometry: Geometry
+) -> Geometry | None:
+    """The same guess in the coordinates of the model's own transform.
+
+    None if its slopes do not give its change of volume, as when it mixes in a fixed element.
+    """
+    at = partial(_transform, target, data, interpreted=True)
+    position, free = _inverse(at, geometry.centre), inputs.settings.phase > 0
+    root = np.linalg.solve(at(position).jacobian, geometry.root) * free[:, None]
+    noise = np.random.default_rng(0).standard_normal((3, root.shape[1]))
+    with np.errstate(all="ignore"):
+        errors = [
+            np.linalg.slogdet(probe.jacobian[free][:, free])[1] - probe.ln_slopes[free].sum()
+            for probe in map(at, position + noise @ root.T)
+        ]
+        return None if np.ptp(errors) > _VOLUME_ERROR else Geometry(position, root)
+
+
+class _Image(NamedTuple):
+    position: Any
+    ln_slopes: Any  # as the transform gives them
+    jacobian: Any
+
+
+def _inverse(at: Callable[[np.ndarray], _Image], goal: np.ndarray) -> np.ndarray:
+    """By Newton's method, in steps that are halved until they help."""
+    position, image, length = goal, at(goal), 1.0
     for _ in range(200):
-        image, jacobian = _transform(target, data, position, interpreted=True)
-        step = np.linalg.solve(jacobian, geometry.centre - image)
-        position = position + step / max(1.0, np.abs(step).max())
-        if np.abs(step).max() < 1e-9:
+        if (gap := np.linalg.norm(goal - image.position)) < 1e-9:
             break
-    root = np.linalg.solve(jacobian, geometry.root)
-    return Geometry(position, root * (inputs.settings.phase > 0)[:, None])
+        trial = position + length * np.linalg.solve(image.jacobian, goal - image.position)
+        if np.linalg.norm(goal - (found := at(trial)).position) < gap:
+            position, image, length = trial, found, min(2 * length, 1.0)
+        else:
+            length /= 2
+    return position
 
 
 @Program
-def _transform(target: Target, data: tuple[Array, ...], position: Array) -> tuple[Array, Array]:
-    function = target.transform.bind(data, [0])
-    return function(position)[0], jax.jacfwd(function)(position)[0]
+def _transform(target: Target, data: tuple[Array, ...], position: Array) -> _Image:
+    function = target.transform.bind(data, [0, 1])
+    jacobian, both = jax.jacfwd(lambda z: ((both := function(z))[0], both), has_aux=True)(position)
+    return _Image(both[0], both[1], jacobian)

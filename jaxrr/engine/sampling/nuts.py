@@ -1,10 +1,8 @@
-"""The No-U-Turn sampler (Hoffman and Gelman 2014), from blackjax, in whitened coordinates."""
+"""Chains of the No-U-Turn sampler in whitened coordinates, and their warm-up."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import jax
@@ -12,8 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxrr.engine.compile.flow import choose
 from jaxrr.engine.compile.program import Program
 from jaxrr.engine.fit.result import Fit
+from jaxrr.engine.model.specification import SamplerHints
 from jaxrr.engine.sampling import geometry as shapes
 from jaxrr.engine.sampling.chains import Block, EachChain, chain_generators
 from jaxrr.engine.sampling.geometry import Geometry
@@ -24,20 +24,11 @@ from jaxrr.engine.sampling.target import (
     natural_density,
     target_of,
 )
+from jaxrr.engine.sampling.trajectory import Luck, Point, transition
 from jaxrr.errors import ModelError
 
 BLOCK_SIZE = 25
 _MOST_HALVINGS = 12  # of a start's distance from the fit, where the density is not finite
-
-
-@dataclass(frozen=True)
-class _Task:
-    target: Target
-    blackjax: str
-
-    @property
-    def portable(self) -> bool:
-        return self.target.portable
 
 
 class _Tuning(NamedTuple):
@@ -48,94 +39,67 @@ class _Tuning(NamedTuple):
     acceptance: Any
 
 
-class _State(NamedTuple):
-    position: Any
-    density: Any
-    gradient: Any
-    penalty: Any
-    values: Any
-
-
 class _Draws(NamedTuple):
-    state: _State
+    state: Point  # its `extra` is the penalty, and the parameters
     divergent: Any
     acceptance: Any
     ln_step: Any
+    steps: Any
 
 
 def _describing(
     target: Target, data: Any, inputs: Inputs, geometry: Geometry, softness: Array
-) -> Callable[[Array], tuple[Array, tuple[Array, Array]]]:
+) -> Callable[[Array], Point]:
     """From a position to the softened log density; and to the penalty and the parameters."""
     convert, density = from_coordinates(target, data, inputs), natural_density(target, data, inputs)
 
-    def describe(position: Array) -> tuple[Array, tuple[Array, Array]]:
+    def softened(position: Array) -> tuple[Array, tuple[Array, Array]]:
         coordinates, idle = geometry.place(position, target.form.parts)
         values, log_jacobian = convert(coordinates)
         log_density, penalty = density(values)
         return log_density + log_jacobian + idle - softness * penalty, (penalty, values)
 
+    def describe(position: Array) -> Point:
+        (log_density, extra), gradient = jax.value_and_grad(softened, has_aux=True)(position)
+        return Point(position, log_density, gradient, extra)
+
     return describe
 
 
 @Program
-def _state_at(target: Target, data: Any, position: Array, *given: Any) -> _State:
+def _state_at(target: Target, data: Any, position: Array, *given: Any) -> Point:
     """Apart from the blocks, where a second copy of the model would be slow to compile."""
-    describe = jax.value_and_grad(_describing(target, data, *given), has_aux=True)
-    (density, rest), gradient = describe(position)
-    return _State(position, density, gradient, *rest)
+    return _describing(target, data, *given)(position)
 
 
 @Program
 def _run_block(
-    task: _Task,
+    target: Target,
     data: Any,
     inputs: Inputs,
     geometry: Geometry,
     softness: Array,
-    first: _State,
+    first: Point,
     tuning: _Tuning,
-    seed: Array,
+    luck: Luck,
+    thresholds: Array,
 ) -> _Draws:
-    from blackjax.mcmc import hmc, nuts
+    describe = _describing(target, data, inputs, geometry, softness)
 
-    describe = _describing(task.target, data, inputs, geometry, softness)
-
-    def softened(position: Array) -> Array:
-        return describe(position)[0]
-
-    kernel, unit_mass = nuts.build_kernel(), jnp.ones(first.position.size)
-
-    def draw(carry: Any, key: Array) -> tuple[Any, _Draws]:
-        state, ln_step = carry
-        moving, correcting = jax.random.split(key)
-        moved, info = kernel(
-            moving, hmc.HMCState(*state[:3]), softened, jnp.exp(ln_step), unit_mass
-        )
-        proposal = _State._make([*moved, *describe(moved.position)[1]])
+    def draw(carry: tuple[Point, Array], given: tuple[Luck, Array]) -> tuple[Any, _Draws]:
+        (state, ln_step), (luck, threshold) = carry, given
+        moved = transition(describe, state, jnp.exp(ln_step), luck)
         # NUTS is reversible for the softened density, so it can propose for the true one.
-        gain = (1 - softness) * (state.penalty - proposal.penalty)
-        keep = jnp.log(jax.random.uniform(correcting)) < gain
-        state = jax.tree.map(lambda new, old: jnp.where(keep, new, old), proposal, state)
-        rate = jnp.nan_to_num(info.acceptance_rate)
-        ln_step += tuning.gain * (rate - tuning.acceptance)
-        divergent = info.is_divergent & ~(bool(task.target.form.zero_sums) & _met_a_bound(info))
-        return (state, ln_step), _Draws(state, divergent, rate * keep, ln_step)
+        keep = threshold < (1 - softness) * (state.extra[0] - moved.point.extra[0])
+        state = choose(keep, moved.point, state)
+        ln_step += tuning.gain * (moved.acceptance - tuning.acceptance)
+        # No transform keeps a trajectory within a sum-to-zero vector's bounds.
+        divergent = moved.divergent & ~(bool(target.form.zero_sums) & moved.outside)
+        return (state, ln_step), _Draws(
+            state, divergent, moved.acceptance * keep, ln_step, moved.steps
+        )
 
-    keys = jax.random.split(jax.random.key(seed), BLOCK_SIZE)
-    return lax.scan(draw, (first, tuning.ln_step), keys)[1]
-
-
-def _met_a_bound(info: Any) -> Array:
-    """The trajectory stepped past a sum-to-zero vector's bound, which no transform keeps it from.
-
-    That ends it, but at an ordinary speed, unlike a failure of the integrator.
-    """
-    left, right = (
-        jnp.isneginf(end.logdensity) & (end.momentum @ end.momentum < 2 * end.momentum.size + 100)
-        for end in (info.trajectory_leftmost_state, info.trajectory_rightmost_state)
-    )
-    return left | right
+    return lax.scan(draw, (first, tuning.ln_step), (luck, thresholds))[1]
 
 
 class Nuts:
@@ -144,15 +108,18 @@ class Nuts:
     block_size = BLOCK_SIZE
 
     def __init__(self, fit: Fit, chains: int, seed: int, acceptance: float) -> None:
-        hints = fit.model.spec.hints
-        target, hyperparameters = target_of(fit.model.spec)
-        self._task, self._data = _Task(target, version("blackjax")), fit.model.spec.data
+        spec = fit.model.spec
+        hints, self._data = spec.hints, spec.data
+        self._target, hyperparameters = target_of(spec)
         self._inputs = shapes.sampling_inputs(fit, hyperparameters)
         self._geometry = shapes.unbounded_geometry(fit, self._inputs)
         if hints.transform is not None:
-            self._geometry = shapes.hinted_geometry(
-                target, self._data, self._inputs, self._geometry
-            )
+            if hinted := shapes.hinted_geometry(
+                self._target, spec.data, self._inputs, self._geometry
+            ):
+                self._geometry = hinted
+            else:
+                self._target, _ = target_of(spec._replace(hints=SamplerHints()))
         self._softness, self._acceptance = float(hints.penalty_weight), float(acceptance)
         self._generators = chain_generators(seed, chains)
         size = self._geometry.size
@@ -160,35 +127,37 @@ class Nuts:
         self._states = [self._first_state(rng.standard_normal(size)) for rng in self._generators]
         self._history: list[list[_Draws]] = [[] for _ in range(chains)]
 
-    def _first_state(self, position: np.ndarray) -> _State:
+    def _first_state(self, position: np.ndarray) -> Point:
         given = (self._inputs, self._geometry, self._softness)
         plain = not self._geometry.effects  # NumPy is slow at a sparse factor's loops
         for _ in range(_MOST_HALVINGS):
-            state = _state_at(self._task.target, self._data, position, *given, interpreted=plain)
+            state = _state_at(self._target, self._data, position, *given, interpreted=plain)
             if np.isfinite(state.density) and np.isfinite(state.gradient).all():
                 return state
             position = position / 2
         raise ModelError("The posterior density is not finite near the fit. Check the priors.")
 
     def advance(self, chain: int, gain: float = 0.0) -> Block:
+        rng = self._generators[chain]
         draws = _run_block(
-            self._task,
+            self._target,
             self._data,
             self._inputs,
             self._geometry,
             self._softness,
             self._states[chain],
             _Tuning(self._ln_steps[chain], gain, self._acceptance),
-            self._generators[chain].integers(2**63),
+            Luck.drawn(rng, BLOCK_SIZE, self._geometry.size),
+            -rng.standard_exponential(BLOCK_SIZE),
         )
         if not (np.isfinite(draws.state.density).all() and np.isfinite(draws.state.gradient).all()):
             raise ModelError("The posterior density is infinite somewhere. Check the priors.")
-        self._states[chain] = _State(*(each[-1] for each in draws.state))
+        self._states[chain] = jax.tree.map(lambda each: each[-1], draws.state)
         self._ln_steps[chain] = draws.ln_step[-1]
         if gain:
             self._history[chain].append(draws)
         divergences, acceptance = float(draws.divergent.mean()), float(draws.acceptance.mean())
-        return Block(draws.state.values, divergences, acceptance)
+        return Block(draws.state.extra[1], divergences, acceptance)
 
     def warm_up(self, blocks: int, each_chain: EachChain) -> None:
         reshape_after = {round(share * blocks) for share in (0.15, 0.3, 0.5, 0.8)}

@@ -197,6 +197,22 @@ def test_a_sum_to_zero_vector_against_its_bounds(method):
     assert posterior["dev"].std() == approx(normal[np.abs(normal).max(axis=1) < 1].std(), rel=0.03)
 
 
+def test_a_hint_that_a_fixed_element_would_falsify_is_left_out():
+    def turn(z, d):
+        """Each circle turns by its own angle, which keeps areas but not lengths."""
+        (a, b), angle = z.x, z.x @ z.x / 4
+        cos, sin = jnp.cos(angle), jnp.sin(angle)
+        return {"x": (jnp.stack([a * cos - b * sin, a * sin + b * cos]), 1.0)}
+
+    model = jaxrr.Model(
+        lambda p, d: jaxrr.Objective((p.x - 1) ** 2 / 2),
+        {"x": Parameter([0, 0])},
+        sampler_hints=jaxrr.SamplerHints(turn),
+    )
+    row = jaxrr.sample(jaxrr.fit(model.with_fixed({"x[1]": 1})), draws=2000).summary.loc["x[0]"]
+    assert (row["mean"], row.sd) == approx((1, 1), abs=0.06)
+
+
 def test_lengths_may_be_written_as_floats_but_must_be_whole(fit):
     assert jaxrr.sample(fit, draws=1e3).settings["draws"] == 1000
     with pytest.raises(jaxrr.InputError, match="must be whole"):
