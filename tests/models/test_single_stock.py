@@ -1,15 +1,17 @@
 import dataclasses
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import jaxrr
 from jaxrr.cli.main import main
 from jaxrr.engine.model.evaluator import Evaluator
 from jaxrr.engine.model.intervals import IntervalRule
+from jaxrr.engine.sampling.target import target_of
 from jaxrr.models.single_stock.state_space import pooled_ages
 
 SPEEL = {"escapement": "w", "cv_escapement": "cv.w", "harvest": "h.b", "cv_harvest": "cv.hb"}
@@ -182,6 +184,26 @@ def test_peels_and_a_year_without_fishing_keep_the_models_shape(small):
     closed = jaxrr.fit(jaxrr.state_space_model(dataclasses.replace(small, counts=counts)))
     assert closed.trusted and closed.estimate("harvest_rate[2000]") == 0
     assert closed.estimate("run[2000]") == approx(closed.estimate("escapement[2000]"))
+
+
+def test_the_samplers_coordinates_straighten_a_precise_count_and_give_their_volume(small_fit):
+    model = small_fit.model.with_data(escapement_cv=np.full(30, 1e-4))
+    spec, rng = model.spec, np.random.default_rng(0)
+    transform = target_of(spec)[0].transform
+    change = jax.jit(lambda z: transform.bind(spec.data.arrays, [0, 1])(z))
+    ends = rng.normal(0, 0.7, (2, spec.layout.size))
+    ends[:, spec.layout.find("sigma_r0")] = -3.0  # it scales the first brood
+    ln_escapements = []
+    for z in (*ends, ends.mean(axis=0)):
+        image, ln_slopes = map(np.array, change(z))
+        jacobian = [(change(z + h)[0] - change(z - h)[0]) / 2e-6 for h in 1e-6 * np.eye(z.size)]
+        assert np.linalg.slogdet(jacobian)[1] == approx(ln_slopes.sum(), abs=1e-6)
+        p = spec.layout.unpack(image)
+        young, recruits = special.expit(p["maturity_logit"][0]), np.exp(p["ln_recruits"])
+        run = (young * recruits)[1:] + ((1 - young) * recruits)[:-1]
+        ln_escapements.append(np.log(run * special.expit(-p["harvest_logit"])))
+    first, last, middle = np.array(ln_escapements)[:, np.isfinite(model.data["escapement"])]
+    assert middle == approx((first + last) / 2, abs=1e-5)
 
 
 def test_rare_ages_are_pooled_with_their_neighbours():

@@ -1,11 +1,10 @@
-"""Starting values, sampling coordinates and simulation for the state-space model."""
+"""Starting values and simulation for the state-space model."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 import jaxrr.models.single_stock.productivity as shared
@@ -59,14 +58,6 @@ def informed(d: Mapping[str, np.ndarray], n_ages: int) -> dict[str, np.ndarray]:
         "ln_q": counted.any(axis=1),
         "index_sd": (counted & np.isnan(d["index_cvs"])).any(axis=1),
     }
-
-
-def sampling_coordinates(z: Any, d: Any) -> dict[str, tuple[Any, Any]]:
-    """The first brood returns only at its last age, so it is scaled by the SD that it follows."""
-    first = np.arange(z.ln_recruits.size) == 0
-    sd = 0.05 + 10 / (1 + jnp.exp(-z.sigma_r0))
-    scale = jnp.where(first, sd / jnp.sqrt(1 + sd**2), 1.0)
-    return {"ln_recruits": (first * z.ln_r0 + scale * z.ln_recruits, scale)}
 
 
 def simulate(

@@ -27,6 +27,7 @@ CURVES: dict[str, tuple[Callable[..., Any], Callable[..., dict[str, Any]]]] = {
     "beverton-holt": (beverton_holt, beverton_holt_reference_points),
 }
 _LONGEST_GAP = 511  # enough for the longest series allowed
+LARGEST_LN_ALPHA = 10.0
 KINDS = ("independent", "ar1", "random-walk")
 
 
@@ -47,7 +48,7 @@ def productivity_parameters(
     if productivity not in KINDS:
         raise InputError(f"There is no productivity {productivity!r}. Choose {', '.join(KINDS)}.")
     parameters = {
-        "ln_alpha": Parameter(1.0, lower=0.0, upper=10.0),
+        "ln_alpha": Parameter(1.0, lower=0.0, upper=LARGEST_LN_ALPHA),
         "beta": Parameter(1 / typical_spawners, lower=0.0),
         "sigma": Parameter(
             0.5, lower=0.01, upper=10.0, prior=partial(gamma_precision_prior, shape=0.001)

@@ -23,6 +23,7 @@ from jaxrr.inputs.data import COUNTS, RunData
 from jaxrr.models.rough import hold_uninformed
 from jaxrr.models.single_stock.intervals import model_class
 from jaxrr.models.single_stock.padding import padded_labels
+from jaxrr.models.single_stock.sampling import coordinates
 from jaxrr.salmon.generations import generation_time
 from jaxrr.salmon.likelihoods import age_composition_nll, dirichlet_nll, lognormal_nll
 from jaxrr.salmon.maturity import ln_shares, run_by_age, stick_breaking
@@ -174,7 +175,6 @@ def state_space_model(
     }
     by_brood = ["recruit_residual"] + ["ln_alpha_by_brood"] * (productivity == "random-walk")
     series = [*COUNTS, *(f"{name} index" for name in data.indices)]
-    coordinates = aids.sampling_coordinates if broods.size - linked.size > 1 else None
     model = model_class(curve)(
         state_space,
         parameters,
@@ -190,7 +190,7 @@ def state_space_model(
         options={"curve": curve},
         start=partial(aids.starts_from_data, curve=curve, kind=productivity),
         simulate=partial(aids.simulate, curve=curve),
-        sampler_hints=SamplerHints(coordinates, omit=("fitted", "residual")),
+        sampler_hints=SamplerHints(partial(coordinates, curve=curve), omit=("fitted", "residual")),
         name=data.name,
     )
     return hold_uninformed(model, informed)
