@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import operator
 import os
-import sys
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
@@ -19,6 +18,7 @@ import pandas as pd
 
 from jaxrr.engine.batch.checkpoints import Checkpoints
 from jaxrr.engine.batch.chunks import Order, Outcome, failure, fit_chunk
+from jaxrr.engine.batch.turns import Turns, prompt_switching
 from jaxrr.engine.compile.devices import chosen_device, single_blas_thread, usable_cores
 from jaxrr.engine.compile.tiers import Tier
 from jaxrr.engine.model.evaluator import ledger_of
@@ -26,7 +26,6 @@ from jaxrr.engine.model.model import Model
 from jaxrr.engine.progress import progress_bar
 from jaxrr.errors import InputError
 
-_SWITCH_SECONDS = 2e-5
 _READ_AHEAD = 128  # models, to judge how much compiling the batch repays
 
 
@@ -122,7 +121,7 @@ def fit_many(
     _check_names(list(models) if isinstance(models, Collection) else first, names)
     plan = _plan(first, total)
     order = Order(names, standard_errors, vectorize, chunk_size, chosen_device(), plan)
-    saved = Checkpoints(checkpoint, order)
+    saved, turns = Checkpoints(checkpoint, order), Turns()
     done: dict[int, list[Outcome]] = {}
     running: dict[Future[list[Outcome]], tuple[int, int, str | None]] = {}
 
@@ -143,7 +142,7 @@ def fit_many(
         progress_bar("Fitting", total, progress) as advance,
     ):
         for number in itertools.count():
-            if not (chunk := list(itertools.islice(queue, chunk_size))):
+            if not (chunk := turns.take(itertools.islice(queue, chunk_size))):
                 break
             _check_models(chunk)
             key = saved.key(chunk)
@@ -151,7 +150,7 @@ def fit_many(
                 done[number] = outcomes
                 advance(len(chunk))
             else:
-                running[pool.submit(fit_chunk, chunk, order)] = (number, len(chunk), key)
+                running[pool.submit(fit_chunk, chunk, order, turns)] = (number, len(chunk), key)
                 collect(most_left=2 * width)
         collect(most_left=0)
     outcomes = [outcome for number in sorted(done) for outcome in done[number]]
@@ -197,7 +196,7 @@ def _executor(client: Any, workers: int | None) -> Iterator[tuple[Executor, int]
     if client is None:
         pool = ThreadPoolExecutor(width := workers or usable_cores())
         try:
-            with single_blas_thread(), _prompt_switching():
+            with single_blas_thread(), prompt_switching():
                 yield pool, width
         finally:
             pool.shutdown(cancel_futures=True)
@@ -210,18 +209,6 @@ def _executor(client: Any, workers: int | None) -> Iterator[tuple[Executor, int]
             yield remote, max(sum(client.nthreads().values()), 4)
         finally:
             remote.shutdown(wait=False)
-
-
-@contextmanager
-def _prompt_switching() -> Iterator[None]:
-    """A thread back from compiled code waits 5 ms for the interpreter: as long as a whole fit."""
-    usual = sys.getswitchinterval()
-    sys.setswitchinterval(_SWITCH_SECONDS)
-    try:
-        yield
-    finally:
-        if usual > 2 * _SWITCH_SECONDS:  # or else another batch set it, and will put it back
-            sys.setswitchinterval(usual)
 
 
 def _connect(address: str) -> Any:

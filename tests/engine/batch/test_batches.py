@@ -55,7 +55,9 @@ def test_models_of_different_forms_share_a_batch():
 
 def test_a_study_resumes_and_never_reuses_stale_or_damaged_chunks(tmp_path, monkeypatch):
     fitted, fit_chunk = [], batches.fit_chunk
-    monkeypatch.setattr(batches, "fit_chunk", lambda m, r: fitted.append(len(m)) or fit_chunk(m, r))
+    monkeypatch.setattr(
+        batches, "fit_chunk", lambda m, *r: fitted.append(len(m)) or fit_chunk(m, *r)
+    )
 
     def run(models):
         fitted.clear()
