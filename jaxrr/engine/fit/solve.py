@@ -106,7 +106,8 @@ def fused_solve(task: Task, data: Any, settings: Settings, *rest: Any) -> Soluti
         marginal = Marginal.traced(task, data, settings.dependent, settings.phase > 0)
         return _solve(marginal.joint, marginal, marginal.problem(rest[-1]), settings, *rest)
     derivatives = Derivatives(task, data, settings.dependent)
-    return _solve(derivatives, None, derivatives.problem(rest[-1]), settings, *rest)
+    problem = derivatives.problem(rest[-1], along_axes=True)
+    return _solve(derivatives, None, problem, settings, *rest)
 
 
 def blas_threads_for(spec: Specification) -> AbstractContextManager[None]:
@@ -222,7 +223,11 @@ class Solver:
         constraint: Constraint,
     ) -> Solution:
         evaluator, begun = self.evaluator(settings.dependent), time.perf_counter()
-        problem = (marginal or evaluator).problem(constraint)
+        problem = (
+            marginal.problem(constraint)
+            if marginal
+            else evaluator.problem(constraint, along_axes=True)
+        )
         if wary:
             moving = _of_fixed_effects(self.spec.form.parts, settings).phase > 0
             problem = away_from_noise(problem, moving)

@@ -31,6 +31,9 @@ class Task(NamedTuple):
     def portable(self) -> bool:
         return self.form.portable
 
+    def simplifies(self, directions: int) -> bool:
+        return self.width == 1 and directions >= _MANY_DIRECTIONS
+
 
 class Constraint(NamedTuple):
     """Adds ½(stiffness·(element − target))² for elements of the parameters and derived arrays."""
@@ -53,8 +56,12 @@ class Derivatives(NamedTuple):
     data: Sequence[Any]
     dependent: Any
 
-    def problem(self, constraint: Constraint) -> Problem:
-        """To minimise the likelihood, its weighted penalty and the constraint's cost."""
+    def problem(self, constraint: Constraint, along_axes: bool = False) -> Problem:
+        """To minimise the likelihood, its weighted penalty and the constraint's cost.
+
+        Products with the Hessian are quicker if they will only be `along_axes`. Along a weak
+        direction, that shortcut would multiply terms out before they had cancelled.
+        """
         fixed = (self.dependent, *constraint, *self.data)
         task = self.task if constraint.target.size else Task(self.task.form)
         graph = _gradient_graph(task._replace(width=1), tuple((x.shape, x.dtype) for x in fixed))
@@ -67,6 +74,7 @@ class Derivatives(NamedTuple):
             push, _ = self._pushforward(
                 lambda at: (gradient(at, *_typed(stage))[0], ()), values, directions
             )
+            push = self._simplified(push, directions) if along_axes else push
             return self._along(push, directions)
 
         return Problem(evaluate, hessian_products)
@@ -117,14 +125,16 @@ class Derivatives(NamedTuple):
 
     def _push_quantities(self, values: Any, rows: Any) -> tuple[Callable[[Any], Any], Any]:
         evaluate = self.task.form.quantities(self.data, self.dependent)
-        return self._pushforward(lambda at: ((found := evaluate(at))[0], found), values, rows)
+        push, found = self._pushforward(lambda at: ((made := evaluate(at))[0], made), values, rows)
+        return self._simplified(push, rows), found
+
+    def _simplified(self, linear: Callable[[Any], Any], rows: Any) -> Callable[[Any], Any]:
+        return preaccumulated(linear, rows[0]) if self.task.simplifies(len(rows)) else linear
 
     def _pushforward(self, function: Any, at: Any, rows: Any) -> tuple[Callable[[Any], Any], Any]:
         """The derivative of a function's first result along a row; and its second result."""
         if self.task.width < len(rows):  # a loop over the rows must not evaluate it again
-            _, push, second = jax.linearize(function, at, has_aux=True)
-            repays = self.task.width == 1 and len(rows) >= _MANY_DIRECTIONS
-            return preaccumulated(push, at) if repays else push, second
+            return jax.linearize(function, at, has_aux=True)[1:]
         return lambda row: jax.jvp(function, (at,), (row,), has_aux=True)[1], function(at)[1]
 
     def _each(self, function: Callable[[Any], Any], rows: Any) -> Any:

@@ -36,8 +36,9 @@ def _run(kernel: Kernel, data: Any, dependent: Any, *given: Any) -> Any:
     match kernel.name:
         case "evaluate":
             return derivatives.problem(given[0]).evaluate(given[1], given[2], ())
-        case "hessian_products":
-            return derivatives.problem(given[0]).hessian_products(*given[1:])  # type: ignore[misc]
+        case "hessian_products" | "hessian_columns":
+            problem = derivatives.problem(given[0], along_axes=kernel.name == "hessian_columns")
+            return problem.hessian_products(*given[1:])  # type: ignore[misc]
         case "constrained":
             return derivatives.constrained(given[0])(given[1])
     return getattr(derivatives, kernel.name)(*given)
@@ -87,15 +88,17 @@ class Evaluator:
         most = self.task.width if self.interpreted else max(_LARGEST_ARRAY // size, 1)
         self._block = min(size, _ROWS_A_CALL, most)
 
-    def problem(self, constraint: Constraint) -> Problem:
+    def problem(self, constraint: Constraint, along_axes: bool = False) -> Problem:
         task = self.task if constraint.target.size else self._plain
+        differs = along_axes and task.simplifies(self._block)  # or else one program serves both
+        name = "hessian_columns" if differs else "hessian_products"
 
         def evaluate(values: np.ndarray, stage: Stage, memory: Any) -> Evaluation:
             return self._call("evaluate", task._replace(width=1), constraint, values, stage)
 
         def hessian_products(values: np.ndarray, stage: Stage, rows: np.ndarray) -> np.ndarray:
             given = (constraint, values, stage)
-            return self._by_row("hessian_products", task, given, rows, rows.shape[1])
+            return self._by_row(name, task, given, rows, rows.shape[1])
 
         return Problem(evaluate, hessian_products)
 

@@ -30,6 +30,27 @@ def test_the_tiers_agree_to_rounding(model, rounding):
         assert table == approx(tables[0], rel=rounding, abs=1e-7, nan_ok=True)
 
 
+@pytest.mark.parametrize("tier", Tier)
+@pytest.mark.parametrize("origin", [0.0, 3e6])
+def test_every_tier_gives_the_sds_of_nine_weighted_lines(tier, origin):
+    x, sd = np.linspace(-1, 1, 30)[:, None] + np.zeros(9), np.linspace(1, 2, 270).reshape(30, 9)
+    y = np.where(np.arange(270).reshape(30, 9) % 7, 2 * x + np.sin(40 * sd), np.nan)
+
+    def lines(p, d):
+        misfit = jnp.where(jnp.isnan(d.y), 0.0, d.y - p.a - p.b * d.x) / d.sd
+        return jaxrr.Objective(jnp.sum(misfit**2) / 2, {"end": p.a + p.b * d.x[-1]})
+
+    parameters = dict.fromkeys("ab", jaxrr.Parameter(np.zeros(9)))
+    with planned(tier):
+        fit = jaxrr.fit(jaxrr.Model(lines, parameters, {"x": x + origin, "y": y, "sd": sd}))
+    weights = np.isfinite(y) / sd**2
+    centred = x - np.average(x, axis=0, weights=weights)
+    of_slope = 1 / np.sum(weights * centred**2, axis=0)
+    assert fit.sd("b").to_numpy() == approx(np.sqrt(of_slope), rel=1e-7)
+    of_end = 1 / weights.sum(axis=0) + centred[-1] ** 2 * of_slope
+    assert fit.sd("end").to_numpy() == approx(np.sqrt(of_end), rel=1e-7)
+
+
 def test_a_first_fit_compiles_nothing_and_a_loop_compiles_by_itself(monkeypatch):
     monkeypatch.setenv("JAXRR_NO_CACHE", "1")
     model = jaxrr.Model(
