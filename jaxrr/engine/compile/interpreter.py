@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -22,7 +24,8 @@ class Interpreted:
     """A body as a list of NumPy calls. `wrappers` may stand between some and their callers."""
 
     def __init__(self, body: Body, wrappers: Wrappers | None = None) -> None:
-        body, wrappers = needed(body), wrappers or {}
+        wrappers = wrappers or {}
+        body = needed(body if wrappers else _without_empty_work(body))
         self._inputs, self._outputs = body.inputs, body.outputs
         self._known = dict(body.constants)
         steps = []
@@ -50,6 +53,18 @@ class Interpreted:
             for number in spent:
                 del values[number]
         return [values[number] for number in self._outputs]
+
+
+def _without_empty_work(body: Body) -> Body:
+    """Arrays with no elements, as for a kind of data that a stock lacks, become constants."""
+    constants, nodes = dict(body.constants), []
+    for node in body.nodes:
+        made = [body.types[number] for number in node.outputs]
+        if node.has_effects or not all(0 in shape and is_plain(dtype) for shape, dtype in made):
+            nodes.append(node)
+        else:
+            constants.update(zip(node.outputs, itertools.starmap(np.zeros, made), strict=True))
+    return dataclasses.replace(body, constants=constants, nodes=nodes)
 
 
 def _operation(node: Node, body: Body, wrappers: Wrappers) -> tuple[Operation, bool]:

@@ -40,6 +40,7 @@ _FOLDS |= {"and": np.bitwise_and, "or": np.bitwise_or, "logsumexp": np.logaddexp
 _SCATTERS = {"scatter": None, "scatter-add": np.add, "scatter-sub": np.subtract}
 _SPECIAL = {"lgamma": "gammaln", "erf_inv": "erfinv", "logistic": "expit"}
 _SPECIAL |= {name: name for name in ("digamma", "erf", "erfc", "polygamma")}
+_TAKE_EMPTY = ("reduce_sum", "reduce_or", "reduce_and", "concatenate", "pad", "dot_general")
 MANY_RESULTS = ("split", "unstack")
 
 
@@ -52,7 +53,9 @@ def in_numpy(name: str, settings: dict[str, Any], given: Sequence[Any], made: An
     whole = dtype.kind in "iu"
     if (name in ("div", "rem", "pow") and whole) or dtype.kind == "c" or 0 in shape:
         return None
-    if any(0 in each for each, _ in given) or settings.get("out_dtype") is not None:
+    if name not in _TAKE_EMPTY and any(0 in each for each, _ in given):
+        return None
+    if settings.get("out_dtype") is not None:
         return None
     if name in _SAME:
         return _SAME[name]

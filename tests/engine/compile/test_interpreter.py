@@ -58,7 +58,13 @@ def looping(x, i):
     ]
 
 
-@pytest.mark.parametrize("function", [elementwise, shaping, indexing, looping])
+def lacking(x, i):
+    none = jnp.log(x[:0]) * x[0]
+    parts = [none.sum(0), jnp.vstack([none, x]), none.T @ none, jnp.pad(none, 1), none.sum(1)]
+    return [*parts, x * jnp.any(none > 0), x * jnp.all(none > 0)]
+
+
+@pytest.mark.parametrize("function", [elementwise, shaping, indexing, looping, lacking])
 def test_values_and_second_derivatives_match_xla(function):
     def with_curvature(x, i):
         def total(x):
@@ -80,5 +86,8 @@ def test_values_and_second_derivatives_match_xla(function):
 
 
 def test_a_program_of_common_operations_can_be_stored():
-    program = Interpreted(record(lambda x, i: [jnp.exp(x[i]).sum(), *looping(x, i)], X, INDEX))
+    def function(x, i):
+        return [jnp.exp(x[i]).sum(), *looping(x, i), *lacking(x, i)]
+
+    program = Interpreted(record(function, X, INDEX))
     assert pickle.loads(pickle.dumps(program))(X, INDEX % 4)[0] == np.exp(X[INDEX % 4]).sum()
