@@ -49,8 +49,6 @@ _INLINE_ON_CPU: Any = (
 
 _RULES = {"jvp_jaxpr_fun", "fwd_jaxpr_thunk", "bwd", "out_trees"}
 _HINTS = {"policy", "sharding", "out_sharding", "ft_in", "ft_out"}  # they change no number
-# Compiling leaves its thread's heap in fragments, which would slow every later call from there.
-_compilers = ThreadPoolExecutor(thread_name_prefix="jaxrr-compiler")
 _generation, _generations = jax.make_user_context(), itertools.count()
 
 
@@ -268,9 +266,15 @@ def compile_for(lowered: Any, devices: Sequence[Any]) -> Any:
     if devices[0].platform != "cpu":
         return lowered.compile()
     try:
-        return _compilers.submit(lowered.compile, CPU_OPTIONS).result()
-    except jax.errors.JaxRuntimeError:
+        return _compilers(os.getpid()).submit(lowered.compile, CPU_OPTIONS).result()
+    except RuntimeError:  # an option was refused; or Python is ending, and starts no more threads
         return lowered.compile(accepted_options(CPU_OPTIONS))
+
+
+@functools.cache
+def _compilers(process: int) -> ThreadPoolExecutor:
+    """Compiling leaves its thread's heap in fragments, which slows every later call from there."""
+    return ThreadPoolExecutor(thread_name_prefix=f"jaxrr-compiler-{process}")
 
 
 def accepted_options(options: dict[str, Any]) -> dict[str, Any]:
