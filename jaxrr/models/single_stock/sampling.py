@@ -29,10 +29,8 @@ def _broods(z: Any, d: Any) -> Changes:
     n_ages, n_years = d.age_proportions.shape
     fish = 1 + jnp.nan_to_num(d.age_proportions) @ d.sample_size
     usual = fish / fish.sum()  # each age's share
-    logits, entropy = (
-        jnp.vstack([z.maturity_logit, jnp.zeros(level.size)]),
-        -usual @ jnp.log(usual),
-    )
+    entropy = -usual @ jnp.log(usual)
+    logits = jnp.vstack([z.maturity_logit, jnp.zeros(level.size)])
     ln_returns = level + logits - usual @ logits - entropy  # by age and brood
     by_year = jnp.stack([row[n_ages - 1 - age :][:n_years] for age, row in enumerate(ln_returns)])
 
