@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxrr import Fit, Posterior, fit, sample
+from jaxrr import Fit, Model, Posterior, fit, sample
 from jaxrr.analysis import goal_checks, side_analyses, stock_tables
 from jaxrr.analysis.assessment_parts import (
     Assessment,
@@ -24,6 +24,7 @@ from jaxrr.analysis.projection import projection_tables
 from jaxrr.analysis.river_tables import river_findings, river_tables
 from jaxrr.analysis.survey_tables import survey_tables
 from jaxrr.engine import once_traced, single_blas_thread
+from jaxrr.engine.sampling.nuts import compile_ahead
 from jaxrr.errors import InputError
 from jaxrr.inputs.data import (
     RiverData,
@@ -64,6 +65,8 @@ def assess_by_model(data: StockData, options: Options) -> Assessment:
         model.spec.quantities.find_one(name)
     description, assumed = describe_model(data, model)
     options.announce(f"Fitting the {description}")
+    if options.sampler.get("method", "nuts") == "nuts":
+        _start_compiling(model)
     result = fit(model)
     posterior, sampled, side = _sample_and_probe(data, result, convention, options)
 
@@ -154,6 +157,16 @@ def assess_by_model(data: StockData, options: Options) -> Assessment:
     )
 
 
+def _start_compiling(model: Model) -> None:
+    """The sampler compiles on another core during the fit. Sampling reports any fault in it."""
+    pool = ThreadPoolExecutor(1)
+    with once_traced() as traced:
+        pool.submit(contextvars.copy_context().run, compile_ahead, model.spec)
+        pool.submit(traced.set)
+        pool.shutdown(wait=False)
+        traced.wait()
+
+
 def _sample_and_probe(
     data: StockData, result: Fit, convention: dict[str, Any], options: Options
 ) -> tuple[Posterior | None, list[Finding], list[side_analyses.Outcome]]:
@@ -162,11 +175,9 @@ def _sample_and_probe(
     pool = ThreadPoolExecutor(1)
     try:
         with single_blas_thread():
-            with once_traced() as traced:
-                pool.submit(traced.wait)
-                futures = [pool.submit(contextvars.copy_context().run, job.run) for job in planned]
-                options.announce("Sampling the posterior" + ", and probing the fit" * bool(planned))
-                posterior, findings = _sample(result, options)
+            futures = [pool.submit(contextvars.copy_context().run, job.run) for job in planned]
+            options.announce("Sampling the posterior" + ", and probing the fit" * bool(planned))
+            posterior, findings = _sample(result, options)
             outcomes = []
             for job, future in zip(planned, futures, strict=True):
                 if not future.done():

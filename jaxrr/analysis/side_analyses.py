@@ -11,7 +11,6 @@ import pandas as pd
 from jaxrr import Batch, Fit, profile, retrospective, sweep
 from jaxrr.analysis.assessment_parts import Finding, Options, Tables
 from jaxrr.analysis.modelling import peeled_models
-from jaxrr.analysis.residuals import state_space_residuals
 from jaxrr.errors import JaxrrError
 from jaxrr.inputs.data import RunData, SpawnerRecruitData, StockData, SurveyedData
 from jaxrr.salmon.classical import fit_spawner_recruit
@@ -104,6 +103,8 @@ def _profiles(fit: Fit, names: list[str], level: float) -> Outcome:
 
 
 def _residuals(fit: Fit) -> Outcome:
+    from jaxrr.analysis.residuals import state_space_residuals  # this loads much of SciPy
+
     table, finding = state_space_residuals(fit)
     return Outcome({"one_step_residuals": table}, [finding])
 

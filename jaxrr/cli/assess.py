@@ -104,6 +104,7 @@ def _assess(args: argparse.Namespace, data: StockData, **padding: int) -> Assess
     from jaxrr.analysis.observed import observed_escapement
     from jaxrr.inputs.data import EscapementData
     from jaxrr.inputs.summary import summarise
+    from jaxrr.report.drawing import standing_by
     from jaxrr.report.folder import check_writable, write_report
 
     began = time.monotonic()
@@ -122,26 +123,27 @@ def _assess(args: argparse.Namespace, data: StockData, **padding: int) -> Assess
     check_writable(out := _destination(args, data))
     print(*summarise(data)[:3], sep="\n", flush=True)
 
-    with nullcontext() if by_percentiles else model_options.computing(args):
-        result = assess(
-            data,
-            criteria=goal_options.goal_criteria(args),
-            proposed=args.goal and tuple(args.goal),
-            escapement=past and observed_escapement(past),
-            level=args.level,
-            progress=None if args.quiet else progress,
-            **options,
+    with nullcontext() if by_percentiles else standing_by():
+        with nullcontext() if by_percentiles else model_options.computing(args):
+            result = assess(
+                data,
+                criteria=goal_options.goal_criteria(args),
+                proposed=args.goal and tuple(args.goal),
+                escapement=past and observed_escapement(past),
+                level=args.level,
+                progress=None if args.quiet else progress,
+                **options,
+            )
+        progress("Drawing the figures and writing the report")
+        report = write_report(
+            result,
+            out,
+            figure_format=args.figure_format,
+            command=args.command_line,
+            settings=vars(args),
+            inputs=past.sources if past else (),
+            in_parallel=True,
         )
-    progress("Drawing the figures and writing the report")
-    report = write_report(
-        result,
-        out,
-        figure_format=args.figure_format,
-        command=args.command_line,
-        settings=vars(args),
-        inputs=past.sources if past else (),
-        in_parallel=True,
-    )
     _print_summary(result)
     print(f"\nWrote the tables, tables.xlsx and the figures to {out}\nOpen {report}")
     return result

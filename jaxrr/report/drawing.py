@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import pickle
@@ -11,8 +12,9 @@ import threading
 import warnings
 from collections.abc import Iterator, Set
 from contextlib import contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from dataclasses import replace
-from typing import IO
+from typing import IO, Any
 
 from matplotlib.figure import Figure
 
@@ -21,7 +23,36 @@ from jaxrr.report.contents import FIGURES
 
 Files = dict[str, bytes]  # by format
 _DOTS_PER_INCH = 200
+# The usual level takes half as long again, to save a tenth of the size.
+_SAVING: dict[str, Any] = {"png": {"pil_kwargs": {"compress_level": 3}}}
 _WORTH_A_PROCESS = 8  # figures
+_waiting: ContextVar[subprocess.Popen[bytes] | None] = ContextVar("waiting", default=None)
+
+
+@contextmanager
+def standing_by() -> Iterator[subprocess.Popen[bytes] | None]:
+    """The second process, if there can be one. Started early, it does its imports meanwhile."""
+    if (process := _waiting.get()) is not None and process.poll() is None:
+        yield process
+        return
+    process = None
+    if (os.cpu_count() or 1) > 1:
+        with suppress(OSError):
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            )
+    token = _waiting.set(process)
+    with process or nullcontext():
+        try:
+            yield process
+        finally:
+            _waiting.reset(token)
+            if process is not None:
+                process.kill()
 
 
 @contextmanager
@@ -44,7 +75,7 @@ def drawing(
             else:
                 yield entry.name, found
 
-    shared = in_parallel and len(entries) >= _WORTH_A_PROCESS and (os.cpu_count() or 1) > 1
+    shared = in_parallel and len(entries) >= _WORTH_A_PROCESS
     with _second_process(assessment, formats, drawn) if shared else nullcontext():
         yield each()
 
@@ -60,7 +91,7 @@ def _rendered(figure: Figure, formats: Set[str]) -> Files:
             layout.execute(figure)
             figure.set_layout_engine(None)
         for name, buffer in buffers.items():
-            figure.savefig(buffer, format=name, dpi=_DOTS_PER_INCH)
+            figure.savefig(buffer, format=name, dpi=_DOTS_PER_INCH, **_SAVING.get(name, {}))
     return {name: buffer.getvalue() for name, buffer in buffers.items()}
 
 
@@ -75,28 +106,22 @@ def _second_process(
             while True:
                 drawn.update(pickle.load(theirs))
 
-    try:
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-        )
-    except OSError:
-        yield
-        return
-    collector = threading.Thread(target=collect, args=(process.stdin, process.stdout), daemon=True)
-    with process:
-        collector.start()
+    with standing_by() as process:
+        if process is None:
+            yield
+            return
+        pipes = process.stdin, process.stdout
+        (collector := threading.Thread(target=collect, args=pipes, daemon=True)).start()
         try:
             yield
         finally:
             process.kill()
+            process.wait()
             collector.join()
 
 
 def _serve() -> None:
+    gc.disable()  # the process is short-lived
     assessment, formats = pickle.load(sys.stdin.buffer)
     for entry in reversed([entry for entry in FIGURES if entry.applies(assessment)]):
         files = _rendered(entry.draw(assessment), formats)

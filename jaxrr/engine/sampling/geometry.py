@@ -17,6 +17,7 @@ from jaxrr.engine.fit.result import Fit
 from jaxrr.engine.laplace.conditional import Conditional
 from jaxrr.engine.laplace.factor import Factor, Structure
 from jaxrr.engine.model.parts import Parts
+from jaxrr.engine.model.specification import Specification
 from jaxrr.engine.sampling.target import Inputs, Target
 
 _FAR_FROM_BOUNDS = 12  # SDs
@@ -61,10 +62,13 @@ def _whiten(given: Any, slopes: Array) -> tuple[None, None, Array]:
 _unwhiten.defvjp(lambda *given: (_unwhiten(*given), given[:2]), _whiten)
 
 
+def may_be_sparse(spec: Specification) -> bool:
+    return len(spec.form.random) > _MOST_DENSE and spec.hints.transform is None
+
+
 def sparse_effects(fit: Fit) -> Conditional | None:
     """The random effects' conditional distribution, if they are too many for a dense matrix."""
-    spec, given = fit.model.spec, fit.optimum.conditional
-    if given is None or given.structure.size <= _MOST_DENSE or spec.hints.transform is not None:
+    if (given := fit.optimum.conditional) is None or not may_be_sparse(fit.model.spec):
         return None
     sums_to_zero = given.parts.effects(fit.optimum.settings.dependent).any()
     return given if np.isfinite(given.mode.correction) and not sums_to_zero else None
@@ -156,7 +160,7 @@ def hinted_geometry(
             np.linalg.slogdet(probe.jacobian[free][:, free])[1] - probe.ln_slopes[free].sum()
             for probe in map(at, position + noise @ root.T)
         ]
-        return None if np.ptp(errors) > _VOLUME_ERROR else Geometry(position, root)
+        return Geometry(position, root) if np.ptp(errors) < _VOLUME_ERROR else None
 
 
 class _Image(NamedTuple):

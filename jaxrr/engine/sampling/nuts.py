@@ -11,9 +11,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrr.engine.compile.flow import choose
-from jaxrr.engine.compile.program import Program
+from jaxrr.engine.compile.program import Data, Program
 from jaxrr.engine.fit.result import Fit
-from jaxrr.engine.model.specification import SamplerHints
+from jaxrr.engine.model.specification import SamplerHints, Specification
 from jaxrr.engine.sampling import geometry as shapes
 from jaxrr.engine.sampling.chains import Block, EachChain, chain_generators
 from jaxrr.engine.sampling.geometry import Geometry
@@ -29,6 +29,15 @@ from jaxrr.errors import ModelError
 
 BLOCK_SIZE = 25
 _MOST_HALVINGS = 12  # of a start's distance from the fit, where the density is not finite
+_UNKNOWN = -1e300  # a log density that any other is preferred to
+
+
+class _Given(NamedTuple):
+    target: Target
+    data: Data
+    inputs: Inputs
+    geometry: Geometry
+    softness: float
 
 
 class _Tuning(NamedTuple):
@@ -67,12 +76,6 @@ def _describing(
 
 
 @Program
-def _state_at(target: Target, data: Any, position: Array, *given: Any) -> Point:
-    """Apart from the blocks, where a second copy of the model would be slow to compile."""
-    return _describing(target, data, *given)(position)
-
-
-@Program
 def _run_block(
     target: Target,
     data: Any,
@@ -102,6 +105,27 @@ def _run_block(
     return lax.scan(draw, (first, tuning.ln_step), (luck, thresholds))[1]
 
 
+def _last(draws: _Draws) -> Point:
+    return jax.tree.map(lambda each: each[-1], draws.state)
+
+
+def _state_at(given: _Given, position: np.ndarray) -> Point:
+    """Steps of no length evaluate the density, which spares a program for that alone."""
+    blank = Point(position, _UNKNOWN, 0 * position, (0.0, given.inputs.settings.start))
+    luck = Luck.drawn(np.random.default_rng(0), BLOCK_SIZE, position.size)
+    still, always = _Tuning(-np.inf, 0.0, 0.0), np.full(BLOCK_SIZE, -np.inf)
+    return _last(_run_block(*given, blank, still, luck, always))
+
+
+def compile_ahead(spec: Specification) -> None:
+    """Prepare the chains' program, which needs no fit unless it has a sparse factor."""
+    if not shapes.may_be_sparse(spec):
+        (target, hyperparameters), settings = target_of(spec), spec.settings
+        inputs = Inputs(settings, settings.dependent, hyperparameters)
+        blank = Geometry(settings.start, np.zeros((spec.layout.size, np.sum(settings.phase > 0))))
+        _state_at(_Given(target, spec.data, inputs, blank, 1.0), np.zeros(blank.size))
+
+
 class Nuts:
     """Begins with the Hessian's shape, and refines it from all chains' warm-up draws."""
 
@@ -127,12 +151,13 @@ class Nuts:
         self._states = [self._first_state(rng.standard_normal(size)) for rng in self._generators]
         self._history: list[list[_Draws]] = [[] for _ in range(chains)]
 
+    @property
+    def _given(self) -> _Given:
+        return _Given(self._target, self._data, self._inputs, self._geometry, self._softness)
+
     def _first_state(self, position: np.ndarray) -> Point:
-        given = (self._inputs, self._geometry, self._softness)
-        plain = not self._geometry.effects  # NumPy is slow at a sparse factor's loops
         for _ in range(_MOST_HALVINGS):
-            state = _state_at(self._target, self._data, position, *given, interpreted=plain)
-            if np.isfinite(state.density) and np.isfinite(state.gradient).all():
+            if _UNKNOWN < (state := _state_at(self._given, position)).density < np.inf:
                 return state
             position = position / 2
         raise ModelError("The posterior density is not finite near the fit. Check the priors.")
@@ -140,11 +165,7 @@ class Nuts:
     def advance(self, chain: int, gain: float = 0.0) -> Block:
         rng = self._generators[chain]
         draws = _run_block(
-            self._target,
-            self._data,
-            self._inputs,
-            self._geometry,
-            self._softness,
+            *self._given,
             self._states[chain],
             _Tuning(self._ln_steps[chain], gain, self._acceptance),
             Luck.drawn(rng, BLOCK_SIZE, self._geometry.size),
@@ -152,7 +173,7 @@ class Nuts:
         )
         if not (np.isfinite(draws.state.density).all() and np.isfinite(draws.state.gradient).all()):
             raise ModelError("The posterior density is infinite somewhere. Check the priors.")
-        self._states[chain] = jax.tree.map(lambda each: each[-1], draws.state)
+        self._states[chain] = _last(draws)
         self._ln_steps[chain] = draws.ln_step[-1]
         if gain:
             self._history[chain].append(draws)

@@ -45,6 +45,9 @@ def panels(
     for axes in grid[:count]:
         axes.spines[["top", "right"]].set_visible(False)
         axes.spines[["left", "bottom"]].set_color(GREY)
+        # The layout would work out every tick again, to measure a spine or to place a title.
+        axes.spines[:].set_in_layout(False)
+        axes.set_title("", y=1.0)
         axes.tick_params(labelsize=SMALL, color=GREY, length=3)
         for axis in (axes.xaxis, axes.yaxis):
             axis.label.set_size(FONT)
