@@ -161,7 +161,7 @@ def _start_compiling(model: Model) -> None:
     """The sampler compiles on another core during the fit. Sampling reports any fault in it."""
     pool = ThreadPoolExecutor(1)
     with once_traced() as traced:
-        pool.submit(contextvars.copy_context().run, compile_ahead, model.spec)
+        pool.submit(contextvars.copy_context().run, compile_ahead, model)
         pool.submit(traced.set)
         pool.shutdown(wait=False)
         traced.wait()

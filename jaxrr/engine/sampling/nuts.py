@@ -13,7 +13,7 @@ from jax import Array, lax
 from jaxrr.engine.compile.flow import choose
 from jaxrr.engine.compile.program import Data, Program
 from jaxrr.engine.fit.result import Fit
-from jaxrr.engine.model.specification import SamplerHints, Specification
+from jaxrr.engine.model.model import Model
 from jaxrr.engine.sampling import geometry as shapes
 from jaxrr.engine.sampling.chains import Block, EachChain, chain_generators
 from jaxrr.engine.sampling.geometry import Geometry
@@ -22,6 +22,7 @@ from jaxrr.engine.sampling.target import (
     Target,
     from_coordinates,
     natural_density,
+    rebounded,
     target_of,
 )
 from jaxrr.engine.sampling.trajectory import Luck, Point, transition
@@ -117,10 +118,10 @@ def _state_at(given: _Given, position: np.ndarray) -> Point:
     return _last(_run_block(*given, blank, still, luck, always))
 
 
-def compile_ahead(spec: Specification) -> None:
+def compile_ahead(model: Model) -> None:
     """Prepare the chains' program, which needs no fit unless it has a sparse factor."""
-    if not shapes.may_be_sparse(spec):
-        (target, hyperparameters), settings = target_of(spec), spec.settings
+    if not shapes.may_be_sparse(spec := model.spec):
+        (target, hyperparameters), settings = target_of(spec, rebounded(model)), spec.settings
         inputs = Inputs(settings, settings.dependent, hyperparameters)
         blank = Geometry(settings.start, np.zeros((spec.layout.size, np.sum(settings.phase > 0))))
         _state_at(_Given(target, spec.data, inputs, blank, 1.0), np.zeros(blank.size))
@@ -134,7 +135,7 @@ class Nuts:
     def __init__(self, fit: Fit, chains: int, seed: int, acceptance: float) -> None:
         spec = fit.model.spec
         hints, self._data = spec.hints, spec.data
-        self._target, hyperparameters = target_of(spec)
+        self._target, hyperparameters = target_of(spec, rebounded(fit.model))
         self._inputs = shapes.sampling_inputs(fit, hyperparameters)
         self._geometry = shapes.unbounded_geometry(fit, self._inputs)
         if hints.transform is not None:
@@ -143,7 +144,7 @@ class Nuts:
             ):
                 self._geometry = hinted
             else:
-                self._target, _ = target_of(spec._replace(hints=SamplerHints()))
+                self._target, _ = target_of(spec, fit.model.parameters)
         self._softness, self._acceptance = float(hints.penalty_weight), float(acceptance)
         self._generators = chain_generators(seed, chains)
         size = self._geometry.size

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from jaxrr.engine.compile.graph import Graph
 from jaxrr.engine.compile.internals import afresh, record
 from jaxrr.engine.model.likelihood import Form
 from jaxrr.engine.model.mistakes import explaining_mistakes
+from jaxrr.engine.model.model import Model
 from jaxrr.engine.model.objective import Values
 from jaxrr.engine.model.recording import is_built_in
 from jaxrr.engine.model.specification import Settings, Specification
@@ -41,8 +42,21 @@ class Inputs(NamedTuple):
     hyperparameters: Sequence[Any]  # the numbers in the priors, so that others compile nothing
 
 
-def target_of(spec: Specification) -> tuple[Target, Sequence[np.ndarray]]:
-    """Also the priors' hyperparameters."""
+def rebounded(model: Model) -> list[str]:
+    """Parameters that have gained or lost a bound, so that a hint no longer suits their scale."""
+    spec, found = model.spec, []
+    for name, declared in model.parameters.items():
+        for given, now in ((declared.lower, spec.lower), (declared.upper, spec.upper)):
+            had = np.isfinite(spec.layout.spread(name, "bound", given))  # None becomes NaN
+            if np.any(had != np.isfinite(spec.layout.unpack(now)[name])):
+                found.append(name)
+    return found
+
+
+def target_of(
+    spec: Specification, unhinted: Collection[str] = ()
+) -> tuple[Target, Sequence[np.ndarray]]:
+    """Also the priors' hyperparameters. The `unhinted` parameters keep the usual coordinates."""
     spec.form.likelihood.verify()
     layout, hint = spec.layout, spec.hints.transform
 
@@ -68,6 +82,7 @@ def target_of(spec: Specification) -> tuple[Target, Sequence[np.ndarray]]:
     def transform(vector: Array, *arrays: Array) -> list[Array]:
         z, data = layout.unpack(vector), Values(dict(zip(spec.named_data, arrays, strict=True)))
         changed = {} if hint is None else hint(Values(z), data)
+        changed = {name: pair for name, pair in changed.items() if name not in unhinted}
         return [
             joined({name: pair[0] for name, pair in changed.items()}, z),
             joined({name: jnp.log(jnp.abs(pair[1])) for name, pair in changed.items()}, zeros),

@@ -9,7 +9,8 @@ from scipy import stats
 
 import jaxrr
 from jaxrr import Parameter
-from jaxrr.engine.sampling import chains, nuts
+from jaxrr.engine.compile.program import Program
+from jaxrr.engine.sampling import chains, nuts, target
 from jaxrr.engine.sampling.diagnostics import diagnose
 
 TRUTH = {
@@ -211,6 +212,20 @@ def test_a_hint_that_a_fixed_element_would_falsify_is_left_out():
     )
     row = jaxrr.sample(jaxrr.fit(model.with_fixed({"x[1]": 1})), draws=2000).summary.loc["x[0]"]
     assert (row["mean"], row.sd) == approx((1, 1), abs=0.06)
+
+
+def test_a_hint_leaves_out_a_parameter_that_has_gained_or_lost_a_bound(fit):
+    changed = fit.model.with_bounds(stretched=(-9, 9), gamma=(None, None), share=(0.1, 0.9))
+    assert set(target.rebounded(changed)) == {"gamma", "stretched"}
+    transform = target.target_of(changed.spec, target.rebounded(changed))[0].transform
+    z = np.ones(changed.spec.layout.size)
+    assert np.array_equal(transform.bind((), [0, 1])(z), [z, 0 * z])
+
+
+def test_the_program_compiled_ahead_of_a_fit_is_the_one_that_samples(fit, posterior):
+    before = Program.compilations
+    nuts.compile_ahead(fit.model)
+    assert Program.compilations == before
 
 
 def test_lengths_may_be_written_as_floats_but_must_be_whole(fit):
