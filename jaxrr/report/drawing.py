@@ -19,7 +19,7 @@ from typing import IO, Any
 from matplotlib.figure import Figure
 
 from jaxrr.analysis.assessment_parts import Assessment
-from jaxrr.report.contents import FIGURES
+from jaxrr.report.contents import FIGURES, Entry
 
 Files = dict[str, bytes]  # by format
 _DOTS_PER_INCH = 200
@@ -63,7 +63,7 @@ def drawing(
 
     A second process works back from the last figure until the two meet, so nothing waits for it.
     """
-    entries = [entry for entry in FIGURES if entry.applies(assessment)]
+    entries = _entries(assessment)
     drawn: dict[str, Files] = {}
 
     def each() -> Iterator[tuple[str, Files | Exception]]:
@@ -78,6 +78,12 @@ def drawing(
     shared = in_parallel and len(entries) >= _WORTH_A_PROCESS
     with _second_process(assessment, formats, drawn) if shared else nullcontext():
         yield each()
+
+
+def _entries(assessment: Assessment) -> list[Entry]:
+    """Both processes draw the one where they meet, so those with a panel a series go last."""
+    entries = [entry for entry in FIGURES if entry.applies(assessment)]
+    return sorted(entries, key=lambda entry: entry.needs == "fitted_counts")
 
 
 def _rendered(figure: Figure, formats: Set[str]) -> Files:
@@ -123,7 +129,7 @@ def _second_process(
 def _serve() -> None:
     gc.disable()  # the process is short-lived
     assessment, formats = pickle.load(sys.stdin.buffer)
-    for entry in reversed([entry for entry in FIGURES if entry.applies(assessment)]):
+    for entry in reversed(_entries(assessment)):
         files = _rendered(entry.draw(assessment), formats)
         sys.stdout.buffer.write(pickle.dumps({entry.name: files}))
         sys.stdout.buffer.flush()
