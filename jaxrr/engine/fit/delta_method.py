@@ -33,6 +33,12 @@ def report(solver: Solver, solution: Solution, found: Covariance | None, with_sd
     return Report(values, sds, named)
 
 
+def terms_of(solver: Solver, solution: Solution) -> dict[str, float]:
+    if solution.mode:
+        return report(solver, solution, None, with_sds=False).terms
+    return dict(zip(solver.spec.form.terms, solution.terms.tolist(), strict=True))
+
+
 def _with_sds(solver: Solver, solution: Solution, found: Covariance) -> tuple[np.ndarray, ...]:
     evaluator, size = solver.evaluator(solution.settings.dependent), solution.values.size
     if found.conditional:

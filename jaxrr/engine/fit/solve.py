@@ -54,6 +54,7 @@ class Solution(NamedTuple):
     evaluations: Any
     hessians: Any
     mode: Any  # a laplace.Mode, or () without random effects
+    terms: Any  # the objective's, or () with random effects
     settings: Any = None  # those it ended with, which may name other dependent elements
     point: Any = None  # the fixed effects' part of the values
     limits: Any = None  # and of the settings
@@ -75,8 +76,9 @@ def _solve(
     guide: Any,
     constraint: Constraint,
 ) -> Solution:
-    region = Region(*_of_fixed_effects(derivatives.task.form.parts, settings)[:4])
-    memory = marginal.first_mode(settings.start) if marginal else ()
+    form = derivatives.task.form
+    region = Region(*_of_fixed_effects(form.parts, settings)[:4])
+    memory = marginal.first_mode(settings.start) if marginal else xp.zeros(len(form.terms))
     state = minimise(problem, region, guide, memory, controls)
     point, (_, lower, upper, _) = state.point, region
     values = point.memory.constrained if marginal else region.values(point.free)
@@ -96,7 +98,8 @@ def _solve(
         status=state.status,
         evaluations=state.evaluations,
         hessians=state.hessians,
-        mode=point.memory,
+        mode=point.memory if marginal else (),
+        terms=() if marginal else point.memory,
     )
 
 

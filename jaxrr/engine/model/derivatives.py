@@ -65,7 +65,7 @@ class Derivatives(NamedTuple):
         fixed = (self.dependent, *constraint, *self.data)
         task = self.task if constraint.target.size else Task(self.task.form)
         graph = _gradient_graph(task._replace(width=1), tuple((x.shape, x.dtype) for x in fixed))
-        everything, gradient = graph.bind(fixed, range(3)), graph.bind(fixed, [2])
+        everything, gradient = graph.bind(fixed, range(4)), graph.bind(fixed, [2])
 
         def evaluate(values: Any, stage: Stage, memory: Any) -> Evaluation:
             return Evaluation(*everything(values, *_typed(stage)))
@@ -183,21 +183,21 @@ def _typed(stage: Stage) -> tuple[Any, Any]:
 
 @functools.lru_cache(maxsize=32)
 def _gradient_graph(task: Task, types: tuple[Any, ...]) -> Graph:
-    """The value, the penalty and the gradient. Every other derivative starts from this graph."""
+    """An `Evaluation`, whose memory is the terms. Every other derivative starts from this graph."""
 
     def differentiated(values: Any, phase: Any, weight: Any, dependent: Any, *rest: Any) -> Any:
         constraint, data = Constraint(*rest[:3]), rest[3:]
-        objective = task.form.objective(data, dependent)
+        each_term = task.form.each_term(data, dependent)
 
         def total(at: Any) -> tuple[Any, Any]:
-            likelihood, penalty = objective(at, phase)
+            likelihood, penalty = task.form.totals(terms := each_term(at, phase))
             if constraint.target.size:
                 held = Derivatives(task, data, dependent).constrained(constraint)(at)
                 likelihood += constraint.cost(held)
-            return likelihood + weight * penalty, penalty
+            return likelihood + weight * penalty, (penalty, terms)
 
-        (value, penalty), gradient = jax.value_and_grad(total, has_aux=True)(values)
-        return [value, penalty, gradient]
+        (value, (penalty, terms)), gradient = jax.value_and_grad(total, has_aux=True)(values)
+        return [value, penalty, gradient, jnp.stack(terms)]
 
     varying = [(types[0][0], np.float64), ((), np.int64), ((), np.float64)]
     body = record(differentiated, *(jax.ShapeDtypeStruct(*each) for each in (*varying, *types)))

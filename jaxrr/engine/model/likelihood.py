@@ -122,15 +122,17 @@ class Form:
             array[:] = self.tied(array)
         return array
 
+    def each_term(self, data: Sequence[Any], dependent: Any) -> Callable[[Any, Any], list[Any]]:
+        """The components and then the penalties, by the parameters and the phase."""
+        terms = self.likelihood.bind(data, range(len(self.terms)))
+        return lambda vector, phase: terms(
+            self.complete(vector, dependent), jnp.asarray(phase, dtype=int)
+        )
+
     def objective(self, data: Sequence[Any], dependent: Any) -> Callable[..., tuple[Any, Any]]:
         """The negative log-likelihood and the total penalty, by the parameters and the phase."""
-        terms = self.likelihood.bind(data, range(len(self.terms)))
-
-        def totals(vector: Any, phase: Any = self.last_phase) -> tuple[Any, Any]:
-            vector = self.complete(vector, dependent)
-            return self._totals(terms(vector, jnp.asarray(phase, dtype=int)))
-
-        return totals
+        terms = self.each_term(data, dependent)
+        return lambda vector, phase=self.last_phase: self.totals(terms(vector, phase))
 
     def objective_given(
         self, data: Sequence[Any], dependent: Any, values: Any, phase: Any
@@ -138,9 +140,9 @@ class Form:
         """The same in one phase, by parameters whose fixed effects are those of `values`."""
         given = self.complete(values, dependent), jnp.asarray(phase, dtype=int), self.parts
         terms = self.likelihood.bind_given(data, range(len(self.terms)), *given)
-        return lambda vector: self._totals(terms(self.complete(vector, dependent)))
+        return lambda vector: self.totals(terms(self.complete(vector, dependent)))
 
-    def _totals(self, terms: list[Any]) -> tuple[Any, Any]:
+    def totals(self, terms: list[Any]) -> tuple[Any, Any]:
         split = len(self.likelihood.components)
         return sum(terms[:split], jnp.zeros(())), sum(terms[split:], jnp.zeros(()))
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrr.engine.fit.checks import OK
-from jaxrr.engine.fit.delta_method import report
+from jaxrr.engine.fit.delta_method import terms_of
 from jaxrr.engine.fit.result import Fit
 from jaxrr.engine.fit.solve import Solver
 from jaxrr.engine.model.derivatives import UNCONSTRAINED, Constraint
@@ -124,9 +124,8 @@ class ConstrainedFits:
             guess = near = near._replace(guide=None)
         if before is not None:
             last = (near.at - before.at) / self.scales
-            ahead = np.clip(
-                (targets - near.at) / self.scales @ last / (last @ last + 1e-300), -1, 2
-            )
+            ahead = (targets - near.at) / self.scales @ last / (last @ last + 1e-300)
+            ahead = min(max(ahead, -1), 2)
             guess = near._replace(
                 values=near.values + ahead * (near.values - before.values),
                 slope=near.slope + ahead * (near.slope - before.slope),
@@ -199,13 +198,14 @@ class ConstrainedFits:
             tolerance=_TOLERANCE if self.penalised.any() or verify else _ROUGH_TOLERANCE,
             verify=verify or guide is None,
         )
-        terms = report(solver, solution, None, with_sds=False).terms
+        terms = terms_of(solver, solution)
         at = targets.copy()
         at[self.penalised] = solution.constrained
         stationary = np.sum((solution.gradient @ solution.guide) ** 2) < _STATIONARY
         inside = not solution.settings.strays(solution.values).any()
         # A wall's curvature would hide the gradient from a neighbour that has left the wall.
         reusable = stiffening == 1 and not solution.penalty > 0
+        variances = np.vecdot(solution.guide, solution.guide)
         return Point(
             at=at,
             objective=sum(terms.values()),
@@ -215,7 +215,7 @@ class ConstrainedFits:
             guide=solution.guide if reusable else None,
             slope=(constraint.target - solution.constrained) * constraint.stiffness**2,
             scales=guess.scales,
-            bounded=bool(np.any(np.abs(solution.bend) * (solution.guide**2).sum(1) > _NEAR_BOUND)),
+            bounded=bool(np.any(np.abs(solution.bend) * variances > _NEAR_BOUND)),
         )
 
     def _conditional_guide(self) -> np.ndarray | None:

@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxrr.engine.fit.result import Fit
+from jaxrr.engine.model.intervals import check_level
 from jaxrr.engine.profile.constrained import CONVERGED, ConstrainedFits, Point
 from jaxrr.errors import InputError, JaxrrWarning
 
@@ -55,8 +56,8 @@ def profile(
     With one, limits are sought only between its points.
     """
     levels = np.atleast_1d(level).tolist()
-    if not levels or not all(0 < each < 1 for each in levels):
-        raise InputError(f"A level lies between 0 and 1, such as 0.95; got {level}.")
+    for each in levels or [math.nan]:
+        check_level(each)
     cuts = [NormalDist().inv_cdf((1 + each) / 2) for each in levels]
     held = ConstrainedFits(fit, [name])
     values = None if grid is None else _checked_grid(name, grid)
@@ -210,7 +211,8 @@ def _table(fit: Fit, points: list[Point], leading: dict[str, Any]) -> pd.DataFra
     columns = {**leading, "objective": objective, "rise": objective - fit.objective}
     columns["status"] = [point.status for point in points]
     for name in fit.optimum.terms:
-        columns[f"{name}_term" if name in columns else name] = [p.terms[name] for p in points]
+        column = np.array([point.terms[name] for point in points])
+        columns[f"{name}_term" if name in columns else name] = column
     return pd.DataFrame(columns)
 
 
