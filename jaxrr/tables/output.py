@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 __all__ = ["output_folder", "write_csv", "write_run_record", "write_workbook"]
 
 RUN_RECORD_VERSION = 1
-_RECORDED_PACKAGES = ("jax", "jaxlib", "numpy", "pandas", "scipy", "blackjax")
+_RECORDED_PACKAGES = ("jax", "jaxlib", "numpy", "pandas", "scipy")
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@].", re.DOTALL)
 _SIGNED_NUMBER = re.compile(r"[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

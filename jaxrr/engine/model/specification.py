@@ -23,7 +23,10 @@ class SamplerHints:
         transform: `transform(z, data)` takes coordinates that NUTS finds easy, shaped like the
             parameters. For each one it changes it returns `name: (u, slope)`: the sampler's usual
             unbounded coordinate (a logit between two bounds, a log beside one) and du/dz, element
-            by element. Each `u` may depend on its own `z` and on those before it in the dict.
+            by element. Each `u` may depend on its own `z` and on those before it in the dict,
+            or on any, so long as the slopes multiply to the Jacobian's determinant. NUTS does
+            without a transform that fails that check, and leaves out of it any parameter that has
+            since gained or lost a bound.
         penalty_weight: Trajectories feel the penalties at this weight, and a Metropolis step
             then corrects to their full weight. A small weight turns a wall into a slope.
         omit: Bulky derived quantities whose draws are kept only when asked for.
