@@ -140,7 +140,10 @@ class Model:
     def with_data(self, data: Mapping[str, ArrayLike] | None = None, /, **more: Any) -> Self:
         """The model with some of its data replaced. One number fills a whole array."""
         model, spec = copy.copy(self), self.spec
-        model.data, given = dict(self.data), as_arrays({**dict(_or_empty(data)), **more}, self.data)
+        model.data, given = dict(self.data), {**dict(_or_empty(data)), **more}
+        # Its own arrays are read-only, so any that come back need no second look.
+        own = {name for name, array in self.data.items() if given.get(name) is array}
+        given = as_arrays({name: given[name] for name in given if name not in own}, self.data)
         for name, value in given.items():
             if name not in self.data:
                 raise InputError(f"The model has no data {name!r}. It has {', '.join(self.data)}.")
