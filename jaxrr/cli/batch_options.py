@@ -15,7 +15,7 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the batch").add_argument
     add("--report", action="append", metavar="NAME", help="a quantity to report; may be repeated")
     add("--seed", type=int, default=0, help="(default: 0)")
-    add("--workers", type=int, metavar="N", help="threads (default: enough to fill every core)")
+    add("--workers", type=int, metavar="N", help="cores to use (default: all)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     add("--checkpoint", metavar="DIR", help="save here as it goes; run again to resume")
 

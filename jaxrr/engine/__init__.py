@@ -17,6 +17,7 @@ from jaxrr.engine.model.likelihood import Likelihood  # noqa: E402
 from jaxrr.engine.model.missing import observed  # noqa: E402
 from jaxrr.engine.model.mistakes import explaining_mistakes  # noqa: E402
 from jaxrr.engine.model.sparse import SparseMatrix, as_sparse  # noqa: E402
+from jaxrr.engine.processes import start_process  # noqa: E402
 from jaxrr.engine.profile.constrained import CONVERGED  # noqa: E402
 from jaxrr.engine.profile.profile import NOT_REACHED  # noqa: E402
 from jaxrr.engine.progress import activity  # noqa: E402
@@ -40,5 +41,6 @@ __all__ = [
     "rough_minimum",
     "run_kernel",
     "single_blas_thread",
+    "start_process",
     "usable_cores",
 ]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gc
 import io
-import os
 import pickle
 import subprocess
 import sys
@@ -19,6 +18,7 @@ from typing import IO, Any
 from matplotlib.figure import Figure
 
 from jaxrr.analysis.assessment_parts import Assessment
+from jaxrr.engine import start_process, usable_cores
 from jaxrr.report.contents import FIGURES, Entry
 
 Files = dict[str, bytes]  # by format
@@ -35,16 +35,7 @@ def standing_by() -> Iterator[subprocess.Popen[bytes] | None]:
     if (process := _waiting.get()) is not None and process.poll() is None:
         yield process
         return
-    process = None
-    if (os.cpu_count() or 1) > 1:
-        with suppress(OSError):
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            )
+    process = start_process(_serve) if usable_cores() > 1 else None
     token = _waiting.set(process)
     with process or nullcontext():
         try:
@@ -133,7 +124,3 @@ def _serve() -> None:
         files = _rendered(entry.draw(assessment), formats)
         sys.stdout.buffer.write(pickle.dumps({entry.name: files}))
         sys.stdout.buffer.flush()
-
-
-if __name__ == "__main__":
-    _serve()

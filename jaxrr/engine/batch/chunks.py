@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrr.engine.batch.turns import Turns
 from jaxrr.engine.compile.devices import current_devices, on_cpu, use_device
 from jaxrr.engine.compile.lockstep import in_lockstep
 from jaxrr.engine.compile.tiers import Tier, planned
@@ -49,25 +48,23 @@ def failure(error: Exception) -> Outcome:
     return Outcome(math.nan, math.nan, False, FAILED, message, {}, (), np.zeros((2, 0)))
 
 
-def fit_chunk(models: list[Model], order: Order, turns: Turns) -> list[Outcome]:
+def fit_chunk(models: list[Model], order: Order) -> list[Outcome]:
     with use_device(order.device):
         if order.vectorize or (order.vectorize is None and not on_cpu()):
             count = len(current_devices())
             lanes = count * math.ceil(order.chunk_size / count)  # padded, so that one size serves
             with planned(Tier.FUSED):
-                return in_lockstep(
-                    lambda model: _fit_in_stages([model], order, Turns())[0], models, lanes
-                )
+                return in_lockstep(lambda model: _fit_in_stages([model], order)[0], models, lanes)
         group = max(_MOST_HELD // max(model.spec.layout.size for model in models) ** 2, 1)
         with planned(order.plan):
             return [
                 outcome
                 for first in range(0, len(models), group)
-                for outcome in _fit_in_stages(models[first : first + group], order, turns)
+                for outcome in _fit_in_stages(models[first : first + group], order)
             ]
 
 
-def _fit_in_stages(models: list[Model], order: Order, turns: Turns) -> list[Outcome]:
+def _fit_in_stages(models: list[Model], order: Order) -> list[Outcome]:
     """Every fit passes a stage before any begins the next, so that its code stays in cache."""
     request = Request("newton", order.standard_errors, MAX_EVALUATIONS)
 
@@ -82,9 +79,9 @@ def _fit_in_stages(models: list[Model], order: Order, turns: Turns) -> list[Outc
         return _outcome(conclude(model, request, solver, found), order.keep)
 
     with np.errstate(all="ignore"):
-        states = [_attempt(optimise, (model,)) for model in models]
-        for stage in (look_further, report):
-            states = turns.take(_attempt(stage, state) for state in states)
+        states: list[Any] = [(model,) for model in models]
+        for stage in (optimise, look_further, report):
+            states = [_attempt(stage, state) for state in states]
     return states
 
 

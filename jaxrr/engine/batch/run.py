@@ -10,7 +10,7 @@ from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, S
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ import pandas as pd
 
 from jaxrr.engine.batch.checkpoints import Checkpoints
 from jaxrr.engine.batch.chunks import Order, Outcome, failure, fit_chunk
-from jaxrr.engine.batch.turns import Turns, prompt_switching
+from jaxrr.engine.batch.helpers import Sharing
 from jaxrr.engine.compile.devices import chosen_device, single_blas_thread, usable_cores
 from jaxrr.engine.compile.tiers import Tier
 from jaxrr.engine.model.evaluator import ledger_of
@@ -103,7 +103,8 @@ def fit_many(
         models: Any iterable, which is read a few chunks at a time, or a dict by label.
         keep: The parameters, elements and derived quantities to report; by default all. Each
             must be in some model: for a generator, in one of the first 128.
-        workers: Threads on this machine; by default one for each core.
+        workers: How many chunks run at once on this machine; by default one for each core. They
+            run in threads, some of which hand a long batch's chunks to processes.
         client: A Dask client, or a scheduler's address, to run the chunks on instead.
         checkpoint: A folder that receives each chunk as it ends. Repeat the call to resume.
         vectorize: Run each chunk as one vectorised program, split across the devices. That is
@@ -121,7 +122,7 @@ def fit_many(
     _check_names(list(models) if isinstance(models, Collection) else first, names)
     plan = _plan(first, total)
     order = Order(names, standard_errors, vectorize, chunk_size, chosen_device(), plan)
-    saved, turns = Checkpoints(checkpoint, order), Turns()
+    saved = Checkpoints(checkpoint, order)
     done: dict[int, list[Outcome]] = {}
     running: dict[Future[list[Outcome]], tuple[int, int, str | None]] = {}
 
@@ -141,8 +142,9 @@ def fit_many(
         _executor(client, workers) as (pool, width),
         progress_bar("Fitting", total, progress) as advance,
     ):
+        job = partial(_shared, Sharing(order, width, total)) if client is None else fit_chunk
         for number in itertools.count():
-            if not (chunk := turns.take(itertools.islice(queue, chunk_size))):
+            if not (chunk := list(itertools.islice(queue, chunk_size))):
                 break
             _check_models(chunk)
             key = saved.key(chunk)
@@ -150,11 +152,15 @@ def fit_many(
                 done[number] = outcomes
                 advance(len(chunk))
             else:
-                running[pool.submit(fit_chunk, chunk, order, turns)] = (number, len(chunk), key)
+                running[pool.submit(job, chunk, order)] = (number, len(chunk), key)
                 collect(most_left=2 * width)
         collect(most_left=0)
     outcomes = [outcome for number in sorted(done) for outcome in done[number]]
     return Batch(labels or range(len(outcomes)), outcomes)
+
+
+def _shared(sharing: Sharing, models: list[Model], order: Order) -> list[Outcome]:
+    return sharing.outcomes(models) or fit_chunk(models, order)
 
 
 def _plan(first: list[Model], total: int | None) -> dict[str, Tier]:
@@ -196,7 +202,7 @@ def _executor(client: Any, workers: int | None) -> Iterator[tuple[Executor, int]
     if client is None:
         pool = ThreadPoolExecutor(width := workers or usable_cores())
         try:
-            with single_blas_thread(), prompt_switching():
+            with single_blas_thread():
                 yield pool, width
         finally:
             pool.shutdown(cancel_futures=True)

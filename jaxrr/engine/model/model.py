@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import functools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Self
@@ -17,7 +16,14 @@ from jaxrr.engine.model.intervals import IntervalRule
 from jaxrr.engine.model.likelihood import Form, Likelihood
 from jaxrr.engine.model.mistakes import explaining_mistakes
 from jaxrr.engine.model.objective import Values
-from jaxrr.engine.model.parameters import Layout, Parameter, as_axes, counted_axes, declared_layout
+from jaxrr.engine.model.parameters import (
+    Layout,
+    Parameter,
+    as_axes,
+    counted_axes,
+    declared_layout,
+    shared_layout,
+)
 from jaxrr.engine.model.parts import Parts
 from jaxrr.engine.model.priors import Prior
 from jaxrr.engine.model.recording import is_built_in
@@ -252,7 +258,7 @@ class Model:
                 raise ModelError(f"{name} has shape {shape}, but its labels have shape {labelled}.")
         if unknown := set(self._labels) - dict(likelihood.derived).keys():
             raise ModelError(f"{', '.join(sorted(unknown))}: labelled, but not a derived quantity.")
-        return _shared_layout(tuple(axes.items()))
+        return shared_layout(tuple(axes.items()))
 
     def _settle(self, **changes: Any) -> Self:
         """Work out the starts, after these changes to the specification."""
@@ -333,9 +339,3 @@ def _within(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndar
 
 def _or_empty(data: Any) -> Any:
     return {} if data is None else data
-
-
-@functools.lru_cache(maxsize=64)
-def _shared_layout(axes: tuple[Any, ...]) -> Layout:
-    """Models with the same labels share one layout, so its element names are built once."""
-    return Layout(dict(axes))

@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import jax.numpy as jnp
@@ -211,6 +211,12 @@ def _matched(name: str, what: str, table: Any, axis: int, ours: Sequence[Any]) -
         f"{theirs[-1]} and has no {missing}. Give it the same labels or, to match by position, "
         "pass .to_numpy()."
     )
+
+
+@lru_cache(maxsize=64)
+def shared_layout(axes: tuple[tuple[str, Axes], ...]) -> Layout:
+    """Models with the same labels share one layout, so its element names are built once."""
+    return Layout(dict(axes))
 
 
 def declared_layout(parameters: Mapping[str, Parameter]) -> Layout:

@@ -55,9 +55,7 @@ def test_models_of_different_forms_share_a_batch():
 
 def test_a_study_resumes_and_never_reuses_stale_or_damaged_chunks(tmp_path, monkeypatch):
     fitted, fit_chunk = [], batches.fit_chunk
-    monkeypatch.setattr(
-        batches, "fit_chunk", lambda m, *r: fitted.append(len(m)) or fit_chunk(m, *r)
-    )
+    monkeypatch.setattr(batches, "fit_chunk", lambda m, r: fitted.append(len(m)) or fit_chunk(m, r))
 
     def run(models):
         fitted.clear()
@@ -172,9 +170,3 @@ def test_a_kept_name_may_be_in_any_model_and_counts_once():
     other = jaxrr.Model(lambda p, d: (p.q - 1) ** 2, {"q": jaxrr.Parameter()})
     estimates = jaxrr.fit_many([*lines(16), other], keep=["q", "q"]).estimates
     assert estimates.fit.tolist() == [16] and estimates.estimate[0] == approx(1)
-
-
-def test_a_batch_leaves_the_interpreter_as_it_was():
-    before = sys.getswitchinterval()
-    assert jaxrr.fit_many(lines(2)).fits.converged.all()
-    assert sys.getswitchinterval() == before
