@@ -1,7 +1,9 @@
 """A thousand simulated data sets, refitted on all cores."""
 
 import dataclasses
+import os
 import queue
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -33,6 +35,16 @@ def alone(count):
     fit, simulations = simulated(count)
     refit_all(fit, (simulations * WARM)[:WARM])
     return seconds(lambda: refit_all(fit, simulations))
+
+
+def first(count):
+    """Seconds for a process's first batch, and the MiB of each helper process that it started."""
+    fit, simulations = simulated(count)
+    took = seconds(lambda: refit_all(fit, simulations))
+    refit_all(fit, simulations)  # by now they have started, and fitted
+    listing = subprocess.check_output(["ps", "-A", "-o", "ppid=,rss="], text=True).splitlines()
+    sizes = [int(size) for parent, size in map(str.split, listing) if int(parent) == os.getpid()]
+    return took, max(sizes) / 2**10
 
 
 def batch(arguments, scratch):
@@ -68,6 +80,11 @@ def batch(arguments, scratch):
         f"{np.sum(gap < -1e-3)} lower; {isolated('batches', f'alone({len(gap)})')[1]:.0f} MiB"
     )
     row(f"{len(gap):,} simulated data sets with SDs", ours, theirs, "ADMB", note)
+    for cache in ("an empty cache", "a full cache"):
+        folder = str(scratch / "first batch")
+        (took, helper), memory = isolated("batches", f"first({len(gap)})", JAXRR_CACHE_DIR=folder)
+        note = f"{memory:.0f} MiB, and {helper:.0f} in each helper process"
+        row(f"The same as a process's first batch, with {cache}", took, theirs, "ADMB", note)
 
 
 def vectorised(arguments, scratch):
