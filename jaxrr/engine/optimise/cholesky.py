@@ -14,6 +14,7 @@ from jaxrr.engine.compile.flow import branch, choose, is_traced, repeat, while_l
 LEAST_PIVOT = 1e-14  # below this a pivot is rounding error
 _LEAST_SHIFT, _SMALL_SHIFT, _HOPELESS_SHIFT = 1e-10, 1e-3, 1e6
 _NEGATIVE_CURVATURE = 1e-5  # enough to be worth following from a saddle
+_SLOPING = 1.0  # a squared Newton step, in SDs, past which the gradient itself shows the way down
 _INVERSE_ITERATIONS, _EQUILIBRATIONS = 30, 10
 # Below this size LAPACK saves less than it costs to split the optimiser's compiled loop around it.
 LAPACK_SIZE = 128
@@ -26,13 +27,14 @@ class Factor(NamedTuple):
     downhill: Any  # root @ downhill is a direction of negative curvature; or zeros
 
 
-def factorise(hessian: Any, active: Any) -> Factor:
+def factorise(hessian: Any, active: Any, gradient: Any = 0.0) -> Factor:
     """Cholesky's method on the active rows, with the diagonal raised until it succeeds."""
-    size = active.size
+    size, gradient = active.size, xp.where(active, gradient, 0.0)
     if not is_traced() and size >= LAPACK_SIZE and 0 < active.sum() < size:
         # Early phases of a large model move few of its parameters.
         block, root, downhill = np.ix_(active, active), np.zeros_like(hessian), np.zeros(size)
-        root[block], shift, downhill[active] = factorise(hessian[block], active[active])
+        found = factorise(hessian[block], active[active], gradient[active])
+        root[block], shift, downhill[active] = found
         return Factor(root, shift, downhill)
     hessian = xp.where(xp.isfinite(hessian) & active[:, None] & active, hessian, 0.0)
     scale = _equilibrate(hessian)
@@ -55,8 +57,9 @@ def factorise(hessian: Any, active: Any) -> Factor:
         return vector / xp.linalg.norm(vector)
 
     # Inverse iteration finds the least curved direction.
-    seed = xp.asarray(np.sin(1.0 + np.arange(size) ** 2))
-    vector = repeat(choose(shift > _NEGATIVE_CURVATURE, _INVERSE_ITERATIONS, 0), sharpen, seed)
+    seed, whitened = xp.asarray(np.sin(1.0 + np.arange(size) ** 2)), rows @ (gradient * scale)
+    saddle = (shift > _NEGATIVE_CURVATURE) & (whitened @ whitened < _SLOPING)
+    vector = repeat(choose(saddle, _INVERSE_ITERATIONS, 0), sharpen, seed)
     step = vector @ rows
     falls = step @ (scaled @ step) < -_NEGATIVE_CURVATURE * (step @ step)
     return Factor((rows * scale).T, shift, xp.where(falls, vector, 0.0))

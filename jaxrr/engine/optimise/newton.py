@@ -149,5 +149,5 @@ def _newton_system(
         )
     curvature = xp.where(active[:, None] & active, rows * slope, 0.0)
     curvature = (curvature + curvature.T) / 2
-    factor = factorise(curvature + identity * bend, active)
+    factor = factorise(curvature + identity * bend, active, point.gradient)
     return curvature, factor, factor.root

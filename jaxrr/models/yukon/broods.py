@@ -150,22 +150,24 @@ def rivals(p: Any, d: Any) -> Iterator[dict[str, Any]]:
     """
     yield {"phi": p.phi * _REVERSAL, "omega0": p.omega0 * _REVERSAL}
     n_ages = len(d.age_proportions)
-    for brood in range(1, n_ages - 1):
-        shifts, is_brood, of_mean, of_deviations = _maturity_shifts(brood, d.broods.size)
-        steepness = np.exp(p.ln_maturity + p.maturity_dev[brood] + shifts)
-        seen = np.log(logistic_maturity(steepness, n_ages)[n_ages - 1 - brood])
+    shifts, of_mean, of_deviations, is_brood = _maturity_shifts(n_ages, d.broods.size)
+    steepness = np.exp(p.ln_maturity + p.maturity_dev[1 : n_ages - 1, None] + shifts)
+    shares = logistic_maturity(steepness, n_ages)
+    for row in range(n_ages - 2):
+        seen = np.log(shares[n_ages - 2 - row][row])
         yield {
-            "ln_maturity": p.ln_maturity + of_mean,
-            "maturity_dev": p.maturity_dev + of_deviations,
-            "ln_recruits": p.ln_recruits + (seen[0] - seen[1:, None]) * is_brood,
+            "ln_maturity": p.ln_maturity + of_mean[row],
+            "maturity_dev": p.maturity_dev + of_deviations[row],
+            "ln_recruits": p.ln_recruits + (seen[0] - seen[1:, None]) * is_brood[row],
         }
 
 
 @functools.lru_cache(maxsize=64)
-def _maturity_shifts(brood: int, n_broods: int) -> tuple[np.ndarray, ...]:
-    """Changes to one brood's log steepness, after a first of none; and how each is shared out."""
+def _maturity_shifts(n_ages: int, n_broods: int) -> tuple[np.ndarray, ...]:
+    """By early brood: changes to its log steepness, after one of none; and how each is shared."""
+    early = np.arange(1, n_ages - 1)[:, None]
     # A brood seen at its last two ages may have matured later; any other, earlier.
-    shifts = np.linspace(0.05, 0.75, 11) * (1 if brood == 1 else -1)
-    is_brood = 1.0 * (np.arange(n_broods) == brood)
-    of_deviations = shifts[:, None] * (is_brood - 1 / n_broods)
-    return np.append(0.0, shifts), is_brood, shifts / n_broods, of_deviations
+    shifts = np.linspace(0.05, 0.75, 11) * np.where(early == 1, 1, -1)
+    is_brood = 1.0 * (np.arange(n_broods) == early)
+    of_deviations = shifts[..., None] * (is_brood[:, None] - 1 / n_broods)
+    return np.pad(shifts, [(0, 0), (1, 0)]), shifts / n_broods, of_deviations, is_brood
