@@ -21,10 +21,11 @@ from jaxrr.engine.compile.devices import on_cpu, single_blas_thread
 from jaxrr.engine.compile.tiers import Tier
 from jaxrr.engine.model.evaluator import ledger_of
 from jaxrr.engine.model.model import Model
-from jaxrr.engine.processes import start_process
+from jaxrr.engine.processes import start_process, usable_memory
 
 _WORTH_STARTING = 1000  # fits: a helper takes two seconds to start, and saves a millisecond a fit
 _MOST_HELPERS = 7  # this process could not make and send models fast enough for more
+_MEMORY_FOR_EACH = 2 * 2**30  # of the machine's, so that helpers take a small share of it
 _MOST_REFUSALS = 3  # in a row, for each helper, before a batch stops asking
 _IDLE_SECONDS = 60  # a helper waits this long for more work, and then gives its memory back
 
@@ -98,7 +99,8 @@ class Sharing:
     def __init__(self, order: Order, width: int, total: int | None) -> None:
         self._order, self._announced, self._is_counted = order, total or 0, total is not None
         useful = cache_folder() is not None and on_cpu() and not order.vectorize
-        self._wanted = min(width - 1, _MOST_HELPERS) if useful else 0
+        most = int(min(width - 1, _MOST_HELPERS, usable_memory() / _MEMORY_FOR_EACH))
+        self._wanted = most if useful else 0
         self._seats, self._refusals = threading.Semaphore(self._wanted), 0
 
     def outcomes(self, models: list[Model]) -> list[Outcome] | None:

@@ -11,6 +11,7 @@ from pytest import approx
 from toy_models import X, Y, least_squares, line
 
 import jaxrr
+from jaxrr.engine import processes
 from jaxrr.engine.batch import helpers
 from jaxrr.engine.batch.chunks import Order, fit_chunk
 from jaxrr.engine.compile.tiers import Tier
@@ -62,6 +63,14 @@ def test_a_helper_needs_none_of_the_users_code_and_agrees_to_the_last_bit(share)
     assert helped_second and not helped_first  # which had to be compiled
     assert_identical(first, second)
     assert second[2].values == approx(np.array([[5, 6], [0.5, 0.5]]))
+
+
+def test_a_container_with_little_memory_gets_no_helper(share, tmp_path, monkeypatch):
+    monkeypatch.setattr(processes, "_CONTAINER_LIMITS", [limit := tmp_path / "memory.max"])
+    share([line()])
+    for text, helped in (("max\n", True), (f"{2**30}\n", False)):
+        limit.write_text(text)
+        assert share([line()])[1] == helped
 
 
 def test_a_helpers_indices_are_checked(share):
