@@ -96,8 +96,8 @@ _crew = _Crew()
 class Sharing:
     """Offers one batch's chunks to idle helpers, for all but one of its `width` threads."""
 
-    def __init__(self, order: Order, width: int, total: int | None) -> None:
-        self._order, self._announced, self._is_counted = order, total or 0, total is not None
+    def __init__(self, order: Order, width: int, fits: int) -> None:
+        self._order, self._unannounced = order, fits
         useful = cache_folder() is not None and on_cpu() and not order.vectorize
         most = int(min(width - 1, _MOST_HELPERS, usable_memory() / _MEMORY_FOR_EACH))
         self._wanted = most if useful else 0
@@ -107,7 +107,7 @@ class Sharing:
         """None, if the chunk is to be fitted here."""
         if self._refusals >= _MOST_REFUSALS * self._wanted or not all(map(self._suits, models)):
             return None
-        fits, self._announced = self._announced if self._is_counted else len(models), 0
+        fits, self._unannounced = self._unannounced, 0
         _crew.expect(fits, self._wanted)
         if not self._seats.acquire(blocking=False):
             return None

@@ -120,7 +120,9 @@ def fit_many(
     queue = itertools.chain(first, queue)
     names = None if keep is None else (keep,) if isinstance(keep, str) else tuple(keep)
     _check_names(list(models) if isinstance(models, Collection) else first, names)
-    plan = _plan(first, total)
+    # A batch of unknown length is taken to be long.
+    expected = len(first) if len(first) < _READ_AHEAD else total or 8 * _READ_AHEAD
+    plan = _plan(first, expected)
     order = Order(names, standard_errors, vectorize, chunk_size, chosen_device(), plan)
     saved = Checkpoints(checkpoint, order)
     done: dict[int, list[Outcome]] = {}
@@ -142,7 +144,7 @@ def fit_many(
         _executor(client, workers) as (pool, width),
         progress_bar("Fitting", total, progress) as advance,
     ):
-        job = partial(_shared, Sharing(order, width, total)) if client is None else fit_chunk
+        job = partial(_shared, Sharing(order, width, expected)) if client is None else fit_chunk
         for number in itertools.count():
             if not (chunk := list(itertools.islice(queue, chunk_size))):
                 break
@@ -163,9 +165,8 @@ def _shared(sharing: Sharing, models: list[Model], order: Order) -> list[Outcome
     return sharing.outcomes(models) or fit_chunk(models, order)
 
 
-def _plan(first: list[Model], total: int | None) -> dict[str, Tier]:
-    """The tier for each kind of model. A batch of unknown length is taken to be long."""
-    whole = len(first) if len(first) < _READ_AHEAD else total or 8 * _READ_AHEAD
+def _plan(first: list[Model], whole: int) -> dict[str, Tier]:
+    """The tier for each kind of model."""
     counts = Counter(ledger_of(model.spec) for model in first)
     return {ledger.key: ledger.tier_for(n * whole / len(first)) for ledger, n in counts.items()}
 
